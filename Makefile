@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench verify
+
+demo: $(VENV)/.base
+	$(BIN)/abm-hoi demo --out results/demo
+
+test: $(VENV)/.everything
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.everything
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The engine's benchmark needs a C compiler and an otherwise idle machine.
+bench: $(VENV)/.base
+	$(BIN)/python benchmarks/engine.py
+
+verify: $(VENV)/.everything
+	set -e; for script in verification/*.py; do $(BIN)/python $$script; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/.everything: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e '.[cluster,viz,dev]'
+	touch $@ $(VENV)/.base

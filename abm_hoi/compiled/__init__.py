@@ -1,0 +1,5 @@
+"""The compiled engine."""
+
+from abm_hoi.compiled.model import CompiledHOIModel
+
+__all__ = ["CompiledHOIModel"]

@@ -1,0 +1,14 @@
+"""The largest inputs that we accept. Anything larger is refused before memory is allocated."""
+
+CELLS = 25_000_000
+MESA_CELLS = 1_000_000
+SPECIES = 250
+MODIFICATIONS = 1_000
+LAYERED_CELLS = 500_000_000  # cells × (species + modifications)
+RADIUS = 1_000_000
+STRENGTH = 1_000_000  # |alpha|, |beta| and self_competition
+BURN_IN = 1_000_000_000
+RECORDED_VALUES = 100_000_000  # steps × species
+SEED = 2**128 - 1
+STUDY_RUNS = 10_000_000
+TEXT_FILE_BYTES = 10_000_000
