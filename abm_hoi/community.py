@@ -103,7 +103,7 @@ class Community:
             return self
         places = list(self._places())
         self._check_parameter_names(parameters, places)
-        parts = {group: list(getattr(self, group)) for group in _PARAMETERS}
+        parts: dict[str, Any] = {group: list(getattr(self, group)) for group in _PARAMETERS}
         for name, field, group, position, _ in places:
             if name in parameters or field in parameters:
                 value = parameters[name if name in parameters else field]

@@ -28,7 +28,7 @@ DIRECTIONS = ((-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 
 SEED_BOUND = 10**15  # seeds below this survive a float column and a spreadsheet
 
 _GAMMA = 0x9E3779B97F4A7C15
-Words = NDArray[np.uint64]
+Words = NDArray[Any]  # of uint64
 
 
 def settle_seed(seed: Any) -> int:

@@ -64,7 +64,7 @@ class CompiledHOIModel(Engine):
     @property
     def abundances(self) -> dict[str, int]:
         """The number of agents of each species."""
-        return dict(zip(self.community.names, self._world.count.tolist(), strict=True))
+        return dict(zip(self.community.names, self._world.population.tolist(), strict=True))
 
     def occupancy(self) -> NDArray[np.int16]:
         """Return, for each cell [x, y], the position of its agent's species, or −1 if empty."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm_hoi.community import Community
-from abm_hoi.compiled.kernel import TRAIL, World
+from abm_hoi.compiled.kernel import LANES, LAST_STAMP, TRAIL, World
 from abm_hoi.engine import EMPTY
 from abm_hoi.field import Field, window_sums
 from abm_hoi.parts import Modification
@@ -31,21 +31,21 @@ def build(community: Community, seed: int) -> World:
         well_mixed=community.well_mixed,
         row_bits=row_bits,
         nowhere=nowhere,
-        birth_below=np.ceil(reproduction * 2**28 - 0.5).astype(np.int64).astype(np.uint64),
+        birth_below=np.ceil(reproduction * 2**28 - 0.5).astype(np.uint32),
         alpha=alpha,
         win_chance=np.array([[math.tanh(value) for value in row] for row in alpha]),
         pair_trails=pair_trails,
         state=np.array([stream.state], np.uint64),
         trails=trails,
-        trail_cells=np.zeros((len(trails), 0 if trails["uniform"].all() else nowhere)),
-        trail_strips=np.zeros((len(trails), strip_rows << row_bits)),
+        trail_cells=np.zeros((len(trails), 0 if trails["uniform"].all() else nowhere + LANES)),
+        trail_strips=np.zeros((len(trails), (strip_rows << row_bits) + LANES)),
         **_agent_arrays(rosters, nowhere, np.zeros((len(trails), 0), np.uint32)),
     )
 
 
 def with_room(world: World) -> World:
-    """Return the world with rosters long enough for every agent to give birth."""
-    if 2 * int(world.count.max()) <= 1 << world.roster_bits:
+    """Return the world with stamps to spare, and slots for every agent to give birth."""
+    if 2 * int(world.population.max()) <= 1 << world.roster_bits and world.stamp[0] <= LAST_STAMP:
         return world
     return world._replace(**_agent_arrays(_rosters(world), world.nowhere, world.marks))
 
@@ -68,41 +68,48 @@ def field(world: World, community: Community, position: int) -> Field:
     trail = world.trails[k]
     if trail["uniform"]:
         return np.full(shape, 1 + trail["strength"] * (trail["total"] / trail["weight"]))
-    average = _as_grid(world, world.trail_cells[k]) / trail["weight"]
+    cells = world.trail_cells[k]
+    if trail["omega"] == 1:
+        cells = np.zeros(world.nowhere)
+        cells[world.marks[k, : trail["marked"]]] = 1
+    average = _as_grid(world, cells) / trail["weight"]
     return 1 + trail["strength"] * window_sums(average, int(trail["radius"]), world.torus)
 
 
 def _as_grid(world: World, cells: NDArray[Any]) -> NDArray[Any]:
-    return np.ascontiguousarray(cells.reshape(world.width, -1)[:, : world.height])
+    return np.ascontiguousarray(cells[: world.nowhere].reshape(world.width, -1)[:, : world.height])
 
 
 def _rosters(world: World) -> list[NDArray[Any]]:
-    cells = world.cell.reshape(len(world.count), -1)
-    return [row[:count] for row, count in zip(cells, world.count.tolist(), strict=True)]
+    cells = world.cell.reshape(len(world.population), -1)
+    return [row[:count] for row, count in zip(cells, world.population.tolist(), strict=True)]
 
 
 def _agent_arrays(rosters: list[NDArray[Any]], nowhere: int, marks: NDArray[Any]) -> dict[str, Any]:
     roster_bits = max(6, (2 * max(map(len, rosters))).bit_length())
     slots = len(rosters) << roster_bits
     pages = (slots >> 8) + 1
-    grid, cell = np.zeros(nowhere + 1, np.uint32), np.zeros(slots, np.uint32)
+    grid, cell = np.zeros(nowhere, np.uint32), np.zeros(slots, np.uint32)
     for species, roster in enumerate(rosters):
         own = (species << roster_bits) + np.arange(len(roster))
-        cell[own], grid[roster] = roster, own + 1
-    longer_marks = np.zeros((len(marks), 1 << roster_bits), np.uint32)
-    longer_marks[:, : marks.shape[1]] = marks
+        cell[own], grid[roster] = roster, own + slots
+    kept = marks[:, : 1 << roster_bits]
+    new_marks = np.zeros((len(marks), 1 << roster_bits), np.uint32)
+    new_marks[:, : kept.shape[1]] = kept
     return {
         "roster_bits": roster_bits,
+        "stamp": np.array([slots], np.uint32),
         "grid": grid,
-        "count": np.array([len(roster) for roster in rosters], np.uint64),
+        "population": np.array([len(roster) for roster in rosters], np.uint64),
         "cell": cell,
         "vacated": np.zeros(slots, np.uint32),
-        "word": np.zeros(slots, np.uint64),
+        "order": np.zeros(slots, np.uint32),
+        "luck": np.zeros(slots, np.uint32),
         "listed": np.zeros(slots, np.uint32),
         "busy": np.zeros(pages, np.uint64),
         "first": np.zeros(64 * pages, np.uint32),
         "following": np.zeros(slots, np.uint32),
-        "marks": longer_marks,
+        "marks": new_marks,
     }
 
 

@@ -1,0 +1,1 @@
+"""Reference models: the ODEs and random communities that stand beside the agent model."""

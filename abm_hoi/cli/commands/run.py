@@ -1,0 +1,51 @@
+"""``abm-hoi run``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from abm_hoi import files
+from abm_hoi.cli import options, output, sources
+
+app = typer.Typer()
+
+
+@app.command()
+def run(
+    file: options.ModelFile = None,
+    beta: options.Beta = None,
+    omega: options.Omega = None,
+    radius: options.Radius = None,
+    steps: options.Steps = None,
+    burn_in: options.BurnIn = None,
+    seed: options.Seed = None,
+    engine: options.EngineName = "compiled",
+    out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the abundances.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run the agent model once."""
+    arguments = sources.run_arguments(
+        file, beta=beta, omega=omega, radius=radius, steps=steps, burn_in=burn_in, seed=seed
+    )
+    if out:
+        output.claim_file(out, "run", b"step,")
+
+    from abm_hoi.simulation import simulate
+
+    result = simulate(**arguments, engine=engine)
+    if out:
+        files.write_csv(out, result.to_frame())
+    if as_json:
+        keys = ("means", "extinct", "extinction_step", "seed", "steps", "burn_in", "version")
+        output.print_json({key: getattr(result, key) for key in keys})
+        return
+    print(f"Mean abundance over {result.steps:,} steps, after a burn-in of {result.burn_in:,}:")
+    width = max(map(len, result.community.names))
+    for name, mean in result.means.items():
+        print(f"  {name:<{width}}  {mean:8.1f}")
+    if result.extinct:
+        print(f"The first species died out at step {result.extinction_step:,}.")
+    else:
+        print("No species died out.")
+    print(f"Seed: {result.seed}")

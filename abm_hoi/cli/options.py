@@ -1,0 +1,26 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Seed = Annotated[int | None, typer.Option(help="Seed of the random numbers.  [default: drawn]")]
+Workers = Annotated[int | None, typer.Option(help="Worker processes.  [default: all cores]")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+
+ModelFile = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[FILE]", help="A TOML file or ODD document.  [default: the paper's model]"
+    ),
+]
+Beta = Annotated[float | None, typer.Option(help="Strength of the modification.  [paper: 0]")]
+Omega = Annotated[float | None, typer.Option(help="Its speed, from 0 to 1.  [paper: 1]")]
+Radius = Annotated[int | None, typer.Option(help="Its reach in cells.  [paper: 3]")]
+Steps = Annotated[int | None, typer.Option(help="Steps recorded.  [paper: 30000]")]
+BurnIn = Annotated[int | None, typer.Option(help="Steps before recording.  [paper: 10000]")]
+EngineName = Annotated[str, typer.Option(help="compiled or mesa; both give the same run.")]
