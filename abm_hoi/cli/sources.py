@@ -1,17 +1,56 @@
-"""What a command's FILE and flags describe."""
+"""What a command's FILE and flags describe. FILE is TOML or an ODD document."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from abm_hoi import files
+from abm_hoi.cli import output
 from abm_hoi.community import Community, read_model_table
+
+if TYPE_CHECKING:
+    from abm_hoi.study import Study
+    from odd_protocol import Document
 
 
 def run_arguments(file: Path | None, **flags: Any) -> dict[str, Any]:
     """Return the arguments of `simulate` for a file, with the flags that are not None on top."""
-    table = dict(read_model_table(file)) if file else {}
+    if file and is_odd(file):
+        document = _read_odd(file)
+        community = document.community
+        settings = {name: getattr(document, name) for name in ("steps", "burn_in", "seed")}
+    else:
+        table = dict(read_model_table(file)) if file else {}
+        settings = {name: table.pop(name) for name in ("steps", "burn_in") if name in table}
+        community = Community.from_dict(table)
     given = {name: value for name, value in flags.items() if value is not None}
-    settings: dict[str, Any] = {
-        name: table.pop(name) for name in ("steps", "burn_in") if name in table
-    }
     settings |= {name: given.pop(name) for name in ("steps", "burn_in", "seed") if name in given}
-    return {"community": Community.from_dict(table).with_parameters(**given), **settings}
+    return {"community": community.with_parameters(**given), **settings}
+
+
+def read_study(file: Path) -> "Study":
+    """Return the study that a file describes."""
+    from abm_hoi.study import Study
+
+    return Study.from_dict(_read_odd(file).to_dict()) if is_odd(file) else Study.from_toml(file)
+
+
+def is_odd(file: Path) -> bool:
+    """Tell an ODD document from TOML: by its suffix, or failing that by its format line."""
+    suffix = file.suffix.lower()
+    if suffix in (".md", ".markdown", ".html", ".htm"):
+        return True
+    # A pipe can be read only once.
+    return suffix != ".toml" and file.is_file() and "ODD document format" in files.read_text(file)
+
+
+def _read_odd(file: Path) -> "Document":
+    import odd_protocol
+
+    document = odd_protocol.read(file)
+    for disagreement in document.disagreements:
+        output.note(f"Warning: {file}: {disagreement}")
+    if document.disagreements:
+        output.note(
+            f"The tables are what runs. To renew the prose: abm-hoi odd {file} --out {file}"
+        )
+    return document
