@@ -1,0 +1,5 @@
+"""A community's mean-field ODE, and the agent model laid against it."""
+
+from abm_hoi.reference.mean_field.model import MeanField
+
+__all__ = ["MeanField"]
