@@ -67,6 +67,11 @@ class Engine(mesa.Model, ABC):
                 self.extinction_step = self.tick - len(counts) + int(losses[0]) + 1
         return counts
 
+    def skip(self, ticks: int) -> None:
+        """Run `ticks` ticks and record nothing, as in a burn-in."""
+        for done in range(0, check_whole("ticks", ticks), 100_000):
+            self.advance(min(100_000, ticks - done))
+
     @abstractmethod
     def _run(self, counts: NDArray[np.int64]) -> None:
         """Run a tick for each row of `counts`, count it, and fill the row with the abundances."""

@@ -10,5 +10,6 @@ STRENGTH = 1_000_000  # |alpha|, |beta| and self_competition
 BURN_IN = 1_000_000_000
 RECORDED_VALUES = 100_000_000  # steps × species
 SEED = 2**128 - 1
+DERIVED_SEEDS = 10**15  # seeds that we draw stay below this, to survive a float or a spreadsheet
 STUDY_RUNS = 10_000_000
 TEXT_FILE_BYTES = 10_000_000

@@ -1,6 +1,7 @@
 """What differs between Mesa 3.3 (Python 3.11) and Mesa 3.5 (Python 3.12 and later)."""
 
 import inspect
+import sys
 from itertools import count
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -20,12 +21,61 @@ def release(model: mesa.Model) -> None:
     getattr(mesa.Agent, "_ids", {}).pop(model, None)
 
 
-def seed_argument(model_class: type, seed: int) -> dict[str, Any]:
-    """Return the keyword that seeds a model: ``seed`` before Mesa 3.5, mostly ``rng`` since."""
-    parameters = inspect.signature(model_class).parameters
-    for name in ("seed", "rng"):
-        if name in parameters:
-            return {name: seed}
-    if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
-        return seed_argument(model_class.__mro__[1], seed)
-    return {}
+def arguments(model_class: type[mesa.Model]) -> tuple[list[str] | None, set[str]]:
+    """Return the arguments that `build` takes for a class (None for any), and those it needs."""
+    parameters = inspect.signature(model_class).parameters.values()
+    named = [
+        p
+        for p in parameters
+        if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD) and p.name not in ("seed", "rng")
+    ]
+    known = [p.name for p in named]
+    required = {p.name for p in named if p.default is p.empty}
+    if scenario := _scenario_class(model_class):
+        known = [*(name for name in known if name != "scenario"), *scenario._scenario_defaults]
+        required.discard("scenario")
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
+    return None if takes_any or (scenario and not scenario._scenario_defaults) else known, required
+
+
+def build(model_class: type[mesa.Model], values: dict[str, Any], seed: int) -> mesa.Model:
+    """Return a seeded model, whether it takes ``seed``, ``rng``, a scenario or none of them."""
+    if scenario := _scenario_class(model_class):
+        named = inspect.signature(model_class).parameters
+        own = {name: values[name] for name in values if name in named}
+        rest = {name: values[name] for name in values if name not in named}
+        return model_class(**own, scenario=scenario(rng=seed, **rest))
+    for ancestor in model_class.__mro__[: model_class.__mro__.index(mesa.Model)]:
+        parameters = inspect.signature(ancestor).parameters
+        for name in ("seed", "rng"):
+            if name in parameters and ancestor.__init__ is not mesa.Model.__init__:  # type: ignore[misc]
+                return model_class(**values, **{name: seed})
+        if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+            break
+
+    class Seeded(mesa.Model):
+        """Comes between the class and `mesa.Model`, to hand on the seed that the class cannot."""
+
+        def __init__(self, *args: Any, **keywords: Any) -> None:
+            super().__init__(*args, **keywords | {"seed": None, "rng": seed})
+
+    return type(model_class.__name__, (model_class, Seeded), {})(**values)
+
+
+def _scenario_class(model_class: type[mesa.Model]) -> Any:
+    """Return the class of a Mesa 3.5 model's ``scenario`` argument, if it has one."""
+    module = sys.modules.get("mesa.experimental.scenarios")
+    constructor = model_class.__init__
+    parameter = inspect.signature(constructor).parameters.get("scenario")
+    if module is None or parameter is None or constructor is mesa.Model.__init__:
+        return None
+    annotation = parameter.annotation
+    # Mesa's own examples do not annotate it, but define it beside the model.
+    for candidates in (
+        [annotation, *getattr(annotation, "__args__", ()), type(parameter.default)],
+        getattr(constructor, "__globals__", {}).values(),
+    ):
+        found = {c for c in candidates if isinstance(c, type) and module.Scenario in c.__mro__[1:]}
+        if len(found) == 1:
+            return found.pop()
+    return None if isinstance(parameter.default, str | int) else module.Scenario

@@ -4,7 +4,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 from typing import Any, TypeVar
@@ -44,7 +44,7 @@ def completed(
     workers: int | None = None,
     client: Any = None,
     if_fatal: Callable[[Task], Result] | None = None,
-) -> Iterator[tuple[Task, Result]]:
+) -> Generator[tuple[Task, Result], None, None]:
     """Yield each task with its result as it finishes, with few tasks in flight at a time.
 
     One worker is this process. A task whose worker dies is tried again; if it kills its next
@@ -52,10 +52,13 @@ def completed(
     one thread everywhere, so results do not depend on the number of workers.
     """
     if client is not None:
-        return _on_cluster(function, iter(tasks), client, if_fatal)
-    if (count := count_workers(workers)) == 1:
-        return _here(function, tasks)
-    return _on_cores(function, iter(tasks), count, if_fatal)
+        yield from _on_cluster(function, iter(tasks), client, if_fatal)
+    elif (count := count_workers(workers)) > 1:
+        yield from _on_cores(function, iter(tasks), count, if_fatal)
+    else:
+        with threadpool_limits(1):
+            for task in tasks:
+                yield task, function(task)
 
 
 def connect(address: str) -> Any:
@@ -68,12 +71,6 @@ def connect(address: str) -> Any:
         return Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
-
-
-def _here(function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
-    with threadpool_limits(1):
-        for task in tasks:
-            yield task, function(task)
 
 
 def _on_cores(

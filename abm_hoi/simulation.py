@@ -121,8 +121,7 @@ def simulate(
         community, organism=organism, seed=seed
     )
 
-    for done in range(0, burn_in, 100_000):
-        model.advance(min(100_000, burn_in - done))
+    model.skip(burn_in)
     if field_every is None:
         counts, mean_abs_m = model.advance(steps), None
     else:

@@ -25,7 +25,6 @@ from abm_hoi.errors import check_whole
 from abm_hoi.jit import kernel
 
 DIRECTIONS = ((-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1))
-SEED_BOUND = 10**15  # seeds below this survive a float column and a spreadsheet
 
 _GAMMA = 0x9E3779B97F4A7C15
 Words = NDArray[Any]  # of uint64
@@ -34,7 +33,7 @@ Words = NDArray[Any]  # of uint64
 def settle_seed(seed: Any) -> int:
     """Return `seed` as an int, or a fresh one for None."""
     if seed is None:
-        return secrets.randbelow(SEED_BOUND)
+        return secrets.randbelow(limits.DERIVED_SEEDS)
     return check_whole("seed", seed, 0, limits.SEED)
 
 

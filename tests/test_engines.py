@@ -51,7 +51,7 @@ def test_engines_agree_on_larger_communities(community, seed):
 @pytest.mark.parametrize("torus", [True, False])
 @pytest.mark.parametrize(("omega", "radius"), [(1, 2), (1, 20), (0.05, 20), (0.05, 40)])
 def test_engines_agree_where_windows_are_summed_from_strips(omega, radius, torus):
-    # C passes the number up to which its agents are counted one by one.
+    # At ω = 1, C passes the number up to which its agents are counted one by one.
     community = Community(width=90, height=70, torus=torus).with_parameters(
         initial=900,
         reproduction=0.5,
@@ -62,7 +62,7 @@ def test_engines_agree_where_windows_are_summed_from_strips(omega, radius, torus
         radius=radius,
     )
     counts = CompiledHOIModel(community, seed=3).advance(25)[:, 2]
-    assert counts.min() < kernel.FEW < counts.max()
+    assert omega < 1 or counts.min() < kernel.FEW < counts.max()
     assert_same_run(community, 3, 25)
 
 

@@ -351,7 +351,7 @@ def _win_chance(w: World, species: Unsigned, rival: Unsigned, cell: Unsigned) ->
     """Return the signed chance of a fight in `cell` (Eqs. 1 to 3)."""
     start, stop = w.pair_trails[species, rival, 0], w.pair_trails[species, rival, 1]
     if start == stop:
-        return w.win_chance[species, rival]
+        return float64(w.win_chance[species, rival])
     m = 1.0
     for k in range(start, stop):
         trail = w.trails[k]

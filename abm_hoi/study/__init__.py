@@ -1,0 +1,36 @@
+"""Studies: sweeps and Sobol designs that run on all cores, resume, and report."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from abm_hoi.study.design import Sobol, Study
+
+if TYPE_CHECKING:
+    from abm_hoi.study.batch import from_batch_run
+    from abm_hoi.study.results import Results, open_study
+    from abm_hoi.study.runner import estimate_study, run_study
+
+__all__ = [
+    "Results",
+    "Sobol",
+    "Study",
+    "estimate_study",
+    "from_batch_run",
+    "open_study",
+    "run_study",
+]
+
+# Describing a study needs no numerical library; these are imported on first use.
+_MODULES = {
+    "Results": "results",
+    "estimate_study": "runner",
+    "from_batch_run": "batch",
+    "open_study": "results",
+    "run_study": "runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

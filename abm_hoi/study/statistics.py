@@ -1,0 +1,31 @@
+"""The numbers that a study keeps of each run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import mcssa
+
+SHORTEST = 20  # a series with fewer points has no VMEOF: its window would be under four
+
+
+def measure(series: Mapping[str, NDArray[Any]], *, extinct: bool) -> dict[str, list[float | None]]:
+    """Return each series' mean, VMEOF, red-noise coefficient and length; None for a missing one.
+
+    A run with an extinction, and a constant or short series, has only a mean. A series that is
+    empty or not finite has nothing.
+    """
+    statistics: dict[str, list[float | None]] = {}
+    for name, recorded in series.items():
+        values = np.asarray(recorded, dtype=float)
+        if not values.size or not np.isfinite(values).all():
+            statistics[name] = [None, None, None]
+        elif extinct or values.size < SHORTEST or values.min() == values.max():
+            statistics[name] = [float(values.mean()), None, None]
+        else:
+            redness = float(mcssa.fit_red_noise(values).coefficient)
+            statistics[name] = [float(values.mean()), mcssa.vmeof(values), redness]
+        statistics[name].append(values.size)
+    return statistics
