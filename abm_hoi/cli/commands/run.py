@@ -22,6 +22,12 @@ def run(
     seed: options.Seed = None,
     engine: options.EngineName = "compiled",
     out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the abundances.")] = None,
+    video: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the grid and abundances as a .gif or .mp4."),
+    ] = None,
+    frames: Annotated[int, typer.Option(help="Frames of the video, ten to a second.")] = 150,
+    zoom: Annotated[bool, typer.Option("--zoom", help="Film a 50×50 corner only.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Run the agent model once."""
@@ -30,12 +36,19 @@ def run(
     )
     if out:
         output.claim_file(out, "run", b"step,")
+    if video:
+        from abm_hoi.viz.video import SIGNATURE, check_video, write_video
+
+        check_video(video, frames)
+        output.claim_file(video, "run", SIGNATURE)
 
     from abm_hoi.simulation import simulate
 
     result = simulate(**arguments, engine=engine)
     if out:
         files.write_csv(out, result.to_frame())
+    if video:
+        write_video(result, video, frames=frames, zoom=zoom)
     if as_json:
         keys = ("means", "extinct", "extinction_step", "seed", "steps", "burn_in", "version")
         output.print_json({key: getattr(result, key) for key in keys})

@@ -1,0 +1,17 @@
+"""The check for what the ``viz`` extra installs."""
+
+from importlib import metadata
+
+from abm_hoi.errors import InputError
+
+
+def require(purpose: str, *distributions: str) -> None:
+    """Say what to install if one of the `distributions` that `purpose` needs is missing."""
+    for name in distributions:
+        try:
+            metadata.version(name)
+        except metadata.PackageNotFoundError:
+            raise InputError(
+                f"{purpose} needs the viz extra ({name} is missing). "
+                "In the abm-hoi source folder, run: pip install '.[viz]'"
+            ) from None

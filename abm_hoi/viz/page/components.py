@@ -1,0 +1,58 @@
+"""The page's panels as components for Mesa's `SolaraViz`.
+
+Each takes a `HOIModel`, a `CompiledHOIModel` or a subclass, reads the abundances from its
+`DataCollector`, and redraws when Mesa announces a step.
+"""
+
+import warnings
+
+import solara
+
+from abm_hoi.engine import Engine
+from abm_hoi.errors import check_choice, unknown
+from abm_hoi.parts import Pair
+from abm_hoi.viz.page import panels
+from abm_hoi.viz.page.series import collected
+
+with warnings.catch_warnings():
+    # Solara finds fault with one of Mesa 3.3's own components, which no user can mend.
+    warnings.filterwarnings("ignore", ".*ComponentsView")
+    from mesa.visualization.utils import update_counter
+
+
+@solara.component
+def Grid(model: Engine, zoom: bool = False, pair: Pair | None = None) -> None:
+    """Show the agents over the field of the (winner, loser) `pair`; `zoom` shows 50×50 cells."""
+    update_counter.get()
+    pairs = list(model.community.modified_pairs)
+    if pair is not None and pair not in pairs:
+        raise unknown("modified pair", pair, map(str, pairs))
+    panels.use_grid(model, zoom, pair)
+
+
+@solara.component
+def Abundances(model: Engine) -> None:
+    """Show the latest abundances, with the community's mean field dashed."""
+    update_counter.get()
+    panels.use_abundances(model, collected(model))
+
+
+@solara.component
+def PhasePortrait(model: Engine, across: str | None = None, up: str | None = None) -> None:
+    """Show the species `up` against the species `across`, by default the first two."""
+    update_counter.get()
+    across, up = _species(model, across, 0), _species(model, up, 1)
+    with solara.Div(style={"max-width": "400px"}):
+        panels.use_phase_portrait(model, collected(model), across, up)
+
+
+@solara.component
+def Verdict(model: Engine, species: str | None = None) -> None:
+    """Announce an extinction, and say whether `species`, by default the first, cycles."""
+    update_counter.get()
+    panels.use_verdict(model, collected(model), _species(model, species, 0))
+
+
+def _species(model: Engine, name: str | None, default: int) -> str:
+    names = model.community.names
+    return names[default % len(names)] if name is None else check_choice("species", name, names)

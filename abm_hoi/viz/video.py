@@ -1,0 +1,124 @@
+"""A run as a GIF or MP4 of its grid and abundances."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from matplotlib.colors import to_rgba_array
+from PIL import Image
+
+from abm_hoi import files
+from abm_hoi.compiled import CompiledHOIModel
+from abm_hoi.errors import InputError, check_choice, check_whole
+from abm_hoi.simulation import Run
+from abm_hoi.viz import extra, style
+from abm_hoi.viz.frames import Canvas, abundance_picture, grid_picture
+from abm_hoi.viz.runs import FIELD_COLOURS
+
+__all__ = ["write_video"]
+
+FRAMES = 150
+MOST_FRAMES = 2_000
+# In the first kilobyte of both formats, so that the command can tell its own files.
+SIGNATURE = b"made by abm-hoi"
+_FRAMES_A_SECOND = 10
+_DPI = 80
+
+
+def write_video(
+    run: Run, path: files.PathLike, *, frames: int = FRAMES, zoom: bool = False
+) -> None:
+    """Replay the recorded steps of `run` in so many `frames`, to a ``.gif`` or ``.mp4`` file.
+
+    With `zoom`, a 50×50 corner of the grid is shown.
+
+    >>> write_video(abm_hoi.simulate(beta=-25, omega=0.01), "run.gif")  # doctest: +SKIP
+    """
+    suffix = check_video(path, frames)
+    pictures = _replay(run, min(int(frames), run.steps), zoom)
+    with files.replacing(path) as scratch:
+        if suffix == ".gif":
+            _write_gif(pictures, scratch, _palette(run.community.names))
+        else:
+            _write_mp4(pictures, scratch)
+
+
+def check_video(path: files.PathLike, frames: int) -> str:
+    """Return the suffix of `path` if such a video can be written."""
+    suffix = check_choice("video suffix", Path(path).suffix.lower(), (".gif", ".mp4"))
+    check_whole("frames", frames, 1, MOST_FRAMES)
+    if suffix == ".mp4":
+        extra.require("MP4 (unlike GIF)", "imageio-ffmpeg")
+    return suffix
+
+
+def _replay(run: Run, frames: int, zoom: bool) -> Iterator[Image.Image]:
+    model = CompiledHOIModel(run.community, seed=run.seed)
+    left, right = Canvas((5.2, 4.5), _DPI), Canvas((5.3, 4.5), _DPI)
+    most = run.abundances.to_numpy().max()
+    for frame in range(1, frames + 1):
+        recorded = run.steps * frame // frames
+        while (ticks := run.burn_in + recorded - model.tick) > 0:
+            model.advance(min(ticks, 100_000))
+        if list(model.abundances.values()) != run.abundances.iloc[recorded - 1].tolist():
+            raise InputError(
+                "this run cannot be replayed from its community and seed; "
+                "a video cannot show a subclass of Organism"
+            )
+        grid = grid_picture(left, model, zoom=zoom)
+        lines = abundance_picture(
+            right,
+            run.abundances.iloc[:recorded],
+            steps=(run.burn_in, run.burn_in + run.steps),
+            most=most,
+            extinction_step=model.extinction_step,
+        )
+        yield Image.fromarray(np.hstack([grid, lines]))
+
+
+def _palette(names: Sequence[str]) -> Image.Image:
+    """Return the figures' own colours and a few greys for text: the fewer, the smaller the GIF."""
+    greys = [str(level) for level in np.linspace(0, 1, 6)]
+    colours = to_rgba_array([*greys, *style.species_colours(names)[:230]])
+    colours = np.concatenate([colours, FIELD_COLOURS(np.arange(FIELD_COLOURS.N))])
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.unique(np.round(255 * colours[:, :3]).astype(np.uint8), axis=0).tobytes())
+    return palette
+
+
+def _write_gif(pictures: Iterator[Image.Image], path: Path, palette: Image.Image) -> None:
+    # With one palette and no dithering, a frame need hold only the pixels that changed.
+    rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
+    first = next(rest)
+    first.save(
+        path,
+        save_all=True,
+        append_images=rest,
+        duration=1000 // _FRAMES_A_SECOND,
+        loop=0,
+        comment=SIGNATURE,
+    )
+
+
+def _write_mp4(pictures: Iterator[Image.Image], path: Path) -> None:
+    import imageio_ffmpeg
+
+    first = next(pictures)
+    # An MP4's tags come at its end; a user-data message in the stream, under a UUID, comes first.
+    message = f"6a1f3c52-9d47-4e8b-b2a5-7c31d8e4f960+{SIGNATURE.decode()}"
+    encoder = imageio_ffmpeg.write_frames(
+        str(path.absolute()),
+        first.size,
+        fps=_FRAMES_A_SECOND,
+        quality=7,
+        macro_block_size=2,
+        ffmpeg_log_level="error",
+        output_params=["-bsf:v", f"h264_metadata=sei_user_data={message}"],
+    )
+    encoder.send(None)
+    try:
+        for picture in chain([first], pictures):
+            encoder.send(picture.tobytes())
+    finally:
+        encoder.close()
