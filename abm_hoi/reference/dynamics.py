@@ -1,16 +1,14 @@
-"""What the ODE models have in common: trajectories and equilibria."""
+"""What the ODE models have in common: equilibria, trajectories and outcomes."""
 
-import threading
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.integrate import solve_ivp
 
-from abm_hoi.errors import InputError
+from abm_hoi.errors import check_number, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,8 +18,6 @@ Stability = Literal["stable", "neutral", "unstable"]
 
 # A part of an eigenvalue below this share of the largest eigenvalue is rounding error.
 _ROUNDING = 1e-11
-_MOST_EVALUATIONS = 3_000_000
-_LSODA = threading.Lock()  # SciPy's LSODA keeps its state in globals
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -91,28 +87,71 @@ class Trajectory:
         return f"<Trajectory to {times.name} {times[-1]:g}, ending at {state}>"
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Outcome:
+    """What becomes of a community.
+
+    `abundances` and `modifiers` are the final state: the equilibrium reached, a point of the cycle,
+    or where the run stopped. `extinctions` gives the time of each loss, in order. A limit cycle
+    has its `period`, and one turn of it as `cycle`.
+    """
+
+    kind: str
+    abundances: "pd.Series[float]"
+    modifiers: "pd.Series[float]" = field(default_factory=lambda: pd.Series(dtype=float))
+    extinctions: dict[str, float] = field(default_factory=dict)
+    cycle: Trajectory | None = None
+
+    @property
+    def survivors(self) -> tuple[str, ...]:
+        """The species present in the final state."""
+        return tuple(self.abundances.index[self.abundances > 0])
+
+    @property
+    def period(self) -> float | None:
+        """The limit cycle's period."""
+        return float(self.cycle.abundances.index[-1]) if self.cycle else None
+
+    @property
+    def amplitude(self) -> "pd.Series[float] | None":
+        """Half of each species' range over the limit cycle."""
+        if self.cycle is None:
+            return None
+        return (self.cycle.abundances.max() - self.cycle.abundances.min()) / 2
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per variable: its final value, range on the cycle and time of extinction."""
+        final = pd.concat([self.abundances, self.modifiers])
+        turn = self.cycle.to_frame().iloc[:, 1:] if self.cycle else None
+        columns = {
+            "variable": final.index,
+            "final": final.to_numpy(),
+            "min": np.nan if turn is None else turn.min().to_numpy(),
+            "max": np.nan if turn is None else turn.max().to_numpy(),
+            "extinction_time": [self.extinctions.get(name, np.nan) for name in final.index],
+        }
+        return pd.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        period = f", period {self.period:.5g}" if self.cycle else ""
+        return f"<Outcome {self.kind}: {', '.join(self.survivors)}{period}>"
+
+
+def name_rest(survivors: int, species: int) -> str:
+    """Return the kind of outcome in which `survivors` of so many `species` come to rest."""
+    if survivors == species:
+        return "stable_coexistence"
+    few = ("no_survivors", "one_survivor", "two_survivors")
+    return few[survivors] if survivors < len(few) else "several_survivors"
+
+
 def spectrum(jacobian: Vector) -> NDArray[np.complex128]:
     """Return the eigenvalues, largest real part first."""
     return np.sort_complex(np.linalg.eigvals(jacobian))[::-1]
 
 
-def solve(rates: Callable[[Vector], Vector], start: Vector, times: Any) -> Vector:
-    """Integrate from time 0 with LSODA, and return the state at each of `times` as a row."""
-    evaluations = 0
-
-    def counted(time: float, state: Vector) -> Vector:
-        nonlocal evaluations
-        evaluations += 1
-        if evaluations > _MOST_EVALUATIONS:
-            raise InputError(f"the solver's work limit was met at time {time:.6g}; ask for less")
-        return rates(state)
-
-    if not len(start):
-        return np.empty((len(times), 0))
-    with _LSODA:
-        solution = solve_ivp(
-            counted, (0, times[-1]), start, "LSODA", t_eval=times, rtol=1e-10, atol=1e-10
-        )
-    if not solution.success:
-        raise InputError(f"these equations cannot be integrated: {solution.message}")
-    return solution.y.T
+def check_numbers(name: str, values: Any, low: float = -np.inf, high: float = np.inf) -> Vector:
+    """Return one number, or several, as an array if each is finite and from `low` to `high`."""
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    each = values if several and getattr(values, "ndim", 1) else [plain(values)]
+    return np.array([check_number(name, value, low, high) for value in each])

@@ -10,7 +10,7 @@ The 2 is there because either agent may start a meeting.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,12 @@ from scipy.optimize import root
 from abm_hoi import limits
 from abm_hoi.community import Community, as_community
 from abm_hoi.errors import InputError, check_choice, check_whole
-from abm_hoi.reference.dynamics import Equilibrium, Trajectory, Vector, solve, spectrum
+from abm_hoi.reference.dynamics import Equilibrium, Outcome, Trajectory, Vector, spectrum
+from abm_hoi.reference.flow import HORIZON, Flow
 from abm_hoi.reference.mean_field.windows import ModifierLaw, cells_covered
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FORMS = ("plain", "averaged")
 _RANDOM_STARTS = 12
@@ -74,25 +78,19 @@ class MeanField:
 
     def trajectory(self, steps: int, *, burn_in: int = 0) -> Trajectory:
         """Start from the initial agents; record step `burn_in` and the `steps` that follow it."""
-        count, width = len(self._present), len(self._start) + len(self._labels)
+        width = len(self._start) + len(self._labels)
         steps = check_whole("steps", steps, 1, limits.RECORDED_VALUES // width)
         burn_in = check_whole("burn_in", burn_in, 0, limits.BURN_IN)
         times = pd.RangeIndex(burn_in, burn_in + steps + 1, name="step")
+        return self._flow(threshold=0).trajectory(times)
 
-        def rates(state: Vector) -> Vector:
-            # Logarithms keep rare species accurate and positive. No share exceeds 1.
-            shares, m = self._embed(np.exp(np.minimum(state[:count], 1))), state[count:]
-            relaxation = self._omega * (self._resting(shares) - m)
-            return np.concatenate([self._growth(shares, m)[self._present], relaxation])
+    def outcome(self, *, horizon: float = HORIZON) -> Outcome:
+        """Follow the initial agents to their fate. Below half an agent a species is extinct."""
+        return self._flow(threshold=0.5).outcome(horizon)
 
-        start = np.concatenate([np.log(self._start[self._present]), np.ones(len(self._labels))])
-        states = solve(rates, start, times.to_numpy(float))
-        agents = self._embed(np.exp(states[:, :count])) * self.community.cells
-        return Trajectory(
-            abundances=pd.DataFrame(agents, times, list(self.community.names)),
-            modifiers=pd.DataFrame(states[:, count:], times, self._labels),
-            unit="agents",
-        )
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the first 30,000 steps."""
+        return self.trajectory(30_000).plot(ax)
 
     def equilibria(self) -> list[Equilibrium]:
         """Return the coexistence equilibria that a search from a fixed set of starts finds."""
@@ -110,10 +108,26 @@ class MeanField:
     def __repr__(self) -> str:
         return f"<MeanField of {', '.join(self.community.names)}, {self.form} form>"
 
+    def _flow(self, *, threshold: float) -> Flow:
+        cells = self.community.cells
+
+        def rates(agents: Vector, m: Vector) -> tuple[Vector, Vector]:
+            shares = agents / cells
+            return self._growth(shares, m), self._omega * (self._resting(shares) - m)
+
+        return Flow(
+            rates=rates,
+            abundances=pd.Series(self._start * cells, list(self.community.names)),
+            modifiers=pd.Series(1.0, self._labels),
+            threshold=threshold,
+            unit="agents",
+            clock="step",
+        )
+
     def _embed(self, present: Vector) -> Vector:
-        """Add zeros for the absent species, along the last axis."""
-        everyone = np.zeros((*present.shape[:-1], len(self._start)))
-        everyone[..., self._present] = present
+        """Add zeros for the absent species."""
+        everyone = np.zeros(len(self._start))
+        everyone[self._present] = present
         return everyone
 
     def _resting(self, shares: Vector) -> Vector:

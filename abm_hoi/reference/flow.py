@@ -1,0 +1,251 @@
+"""Follow a community's ODE with SciPy's LSODA, and tell what becomes of it.
+
+Abundances are integrated as logarithms, which keeps them positive and as accurate at 1e-70 as at 1.
+`slow_modifier.kernel` applies the same rules of decision at compiled speed.
+"""
+
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from math import log
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import LSODA
+from scipy.optimize import brentq
+
+from abm_hoi import limits
+from abm_hoi.errors import InputError, check_number, check_whole
+from abm_hoi.reference.dynamics import Outcome, Trajectory, Vector, name_rest, spectrum
+
+HORIZON = 1e10  # long enough for a decay as 1/t to pass 1e-7
+PEAKS_PER_PERIOD = 16
+SMALLEST_SWING = 1e-3  # of a cycle, in log abundance
+NEAR_REST = 1e-4  # distance from a stable equilibrium that counts as arrival
+
+_TOLERANCE = 1e-10
+_RETURN = 1e-6  # a cycle closes to within this share of its swing
+_OUTCOME_STEPS = 200_000
+_TRAJECTORY_STEPS = 1_000_000
+_LSODA = threading.RLock()  # SciPy's LSODA keeps its state in globals
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow:
+    """An ODE and its start. `rates(n, m)` returns the growth per head and dm/dt.
+
+    A species that falls to `threshold` is set to zero, and one that passes `ceiling` grows without
+    bound. `slowest` is the least speed of a modifier, if it may be far below that of the rest.
+    """
+
+    rates: Callable[[Vector, Vector], tuple[Vector, Vector]]
+    abundances: "pd.Series[float]"
+    modifiers: "pd.Series[float]"
+    unit: str
+    threshold: float = 0
+    ceiling: float = np.inf
+    slowest: float = np.inf
+    clock: str = "time"
+
+    def trajectory(self, times: "pd.Index[Any]") -> Trajectory:
+        """Return the state at `times`, which rise; or at those before growth becomes unbounded."""
+        walk, wanted = _Walk(self), times.to_numpy(float)
+        states = np.empty((len(wanted), len(walk.state)))
+        done = int(wanted[0] == 0)
+        states[:done] = walk.values(walk.state)
+        with _LSODA:
+            for _ in islice(walk.steps(wanted[-1]), _TRAJECTORY_STEPS):
+                if wanted[done] <= walk.time:
+                    upto = int(np.searchsorted(wanted, walk.time, "right"))
+                    states[done:upto] = walk.values(walk.between()(wanted[done:upto]).T)
+                    done = upto
+                    if done == len(wanted):
+                        break
+        stop = f"{self.clock} {walk.time:.6g}"
+        if walk.unbounded:
+            warnings.warn(f"growth is unbounded; the trajectory ends at {stop}", stacklevel=3)
+        elif done < len(wanted):
+            raise InputError(f"the solver's work ran out at {stop}; ask for a shorter trajectory")
+        return Trajectory(
+            abundances=pd.DataFrame(
+                states[:done, : walk.count], times[:done], self.abundances.index
+            ),
+            modifiers=pd.DataFrame(states[:done, walk.count :], times[:done], self.modifiers.index),
+            unit=self.unit,
+        )
+
+    def outcome(self, horizon: float) -> Outcome:
+        """Integrate until the state rests, repeats itself or explodes; else it is undecided."""
+        horizon = check_number("horizon", horizon, 1e-9, 1e15)
+        walk = _Walk(self)
+        returns = _Returns(walk, self.slowest)
+        with _LSODA:
+            for number, _ in enumerate(islice(walk.steps(horizon), _OUTCOME_STEPS)):
+                slope = walk.slope(walk.state)
+                if number % 8 == 0 and np.abs(slope).max() < 1e-2 and walk.settle():
+                    return self._ending(name_rest(walk.alive.sum(), walk.count), walk)
+                if period := returns.period(slope):
+                    end = self._ending("limit_cycle", walk)
+                    on_cycle = replace(self, abundances=end.abundances, modifiers=end.modifiers)
+                    turn = pd.Index(np.linspace(0, period, 4001), name=self.clock)
+                    return replace(end, cycle=on_cycle.trajectory(turn))
+        return self._ending("unbounded" if walk.unbounded else "undecided", walk)
+
+    def _ending(self, kind: str, walk: "_Walk") -> Outcome:
+        final, names = walk.values(walk.state), self.abundances.index
+        return Outcome(
+            kind=kind,
+            abundances=pd.Series(final[: walk.count], names),
+            modifiers=pd.Series(final[walk.count :], self.modifiers.index),
+            extinctions={names[species]: time for species, time in walk.extinctions.items()},
+        )
+
+
+def sample_times(duration: Any, samples: Any, series: int) -> "pd.Index[float]":
+    """Return `samples` even times from 0 to `duration`, if so many `series` may be that long."""
+    duration = check_number("duration", duration, 1e-9, 1e15)
+    samples = check_whole("samples", samples, 2, limits.RECORDED_VALUES // series)
+    return pd.Index(np.linspace(0, duration, samples), name="time")
+
+
+class _Walk:
+    """The solver's progress. The state is the log abundances, then the modifiers."""
+
+    def __init__(self, flow: Flow) -> None:
+        start = flow.abundances.to_numpy(float)
+        self._rates, self.count = flow.rates, len(start)
+        self._floor = log(flow.threshold) if flow.threshold else -np.inf
+        self._top = log(flow.ceiling)
+        self.alive = start > 0
+        self.state = np.concatenate([np.log(np.where(self.alive, start, 1)), flow.modifiers])
+        self.time = self.before = 0.0
+        self.extinctions: dict[int, float] = {}
+        self.unbounded = False
+        self.between: Callable[[], Any]  # makes the interpolant of the last step
+
+    def values(self, states: Vector) -> Vector:
+        abundances = np.exp(states[..., : self.count]) * self.alive
+        return np.concatenate([abundances, states[..., self.count :]], axis=-1)
+
+    def slope(self, state: Vector) -> Vector:
+        abundances = np.exp(np.minimum(state[: self.count], 50)) * self.alive
+        growth, drift = self._rates(abundances, state[self.count :])
+        return np.concatenate([growth * self.alive, drift])
+
+    def steps(self, end: float) -> Iterator[None]:
+        """Yield after each step. One in which a species is lost stops at that moment."""
+        while self.time < end:
+            # The equations do not depend on time, so each solver has a clock of its own.
+            origin, lost = self.time, None
+            solver = LSODA(
+                lambda _, y: self.slope(y),
+                0,
+                self.state,
+                end - origin,
+                first_step=min(1e-9, end - origin),
+                rtol=_TOLERANCE,
+                atol=_TOLERANCE,
+            )
+            self.between = lambda s=solver, o=origin: _shifted(s.dense_output(), o)  # type: ignore[misc]
+            while lost is None and solver.status == "running":
+                with warnings.catch_warnings(action="ignore"):
+                    solver.step()
+                if solver.status == "failed" or not np.isfinite(solver.y).all():
+                    return
+                self.before, self.state = self.time, solver.y
+                self.time = end if solver.status == "finished" else origin + solver.t
+                logs = self.state[: self.count][self.alive]
+                if logs.min(initial=np.inf) < self._floor:
+                    lost = self._go_back_to_first_loss()
+                elif logs.max(initial=0) > self._top:
+                    self.unbounded = True
+                    return
+                yield
+            if lost is not None:
+                self.alive[lost], self.extinctions[lost] = False, self.time
+
+    def _go_back_to_first_loss(self) -> int:
+        path = self.between()
+
+        def above(time: float) -> float:
+            return path(time)[: self.count][self.alive].min() - self._floor
+
+        crosses = above(self.before) > 0 > above(self.time)
+        self.time = brentq(above, self.before, self.time) if crosses else self.before
+        self.state = path(self.time)
+        return int(np.where(self.alive, self.state[: self.count], np.inf).argmin())
+
+    def settle(self) -> bool:
+        """If a stable equilibrium of the living species is within reach, move onto it."""
+        free = np.concatenate([self.alive, np.ones(len(self.state) - self.count, bool)])
+        nudges = 1e-5 * np.eye(len(free))[free]
+        changes = [self.slope(self.state + d) - self.slope(self.state - d) for d in nudges]
+        jacobian = np.reshape(changes, nudges.shape)[:, free].T / 2e-5
+        rest = self.state.copy()
+        for _ in range(4):  # Newton's method
+            try:
+                rest[free] -= np.linalg.solve(jacobian, self.slope(rest)[free])
+            except np.linalg.LinAlgError:
+                return False
+            if not np.abs(rest - self.state).max() < NEAR_REST:
+                return False
+        if (spectrum(jacobian).real >= 0).any():
+            return False
+        self.state = rest
+        return True
+
+
+class _Returns:
+    """A Poincaré section: the states at which a blend of the log abundances peaks."""
+
+    def __init__(self, walk: _Walk, slowest: float) -> None:
+        self._walk, self._slowest = walk, slowest
+        self._blend = np.zeros(len(walk.state))
+        self._blend[: walk.count] = blend(walk.count)
+        self._peaks: deque[tuple[float, Vector, float]] = deque(maxlen=PEAKS_PER_PERIOD)
+        self._rising, self._lowest, self._losses = False, np.inf, 0
+
+    def period(self, slope: Vector) -> float | None:
+        """Take note of the last step, and return the period if it closed a cycle."""
+        walk = self._walk
+        if self._losses != len(walk.extinctions):
+            self._losses, self._rising = len(walk.extinctions), False
+            self._peaks.clear()
+        was_rising, self._rising = self._rising, self._blend @ slope > 0
+        self._lowest = min(self._lowest, self._blend @ walk.state)
+        if self._rising or not was_rising:
+            return None
+        path = walk.between()
+
+        def rise(time: float) -> float:
+            return self._blend @ walk.slope(path(time))
+
+        if not rise(walk.before) > 0 > rise(walk.time):
+            return None
+        now = brentq(rise, walk.before, walk.time)
+        state, lowest, misses = path(now), self._lowest, []
+        for then, earlier, trough in reversed(self._peaks):
+            gap, swing = np.abs(state - earlier), self._blend @ state - lowest
+            gap[walk.count :] /= min(1, self._slowest * (now - then))  # it may yet drift far
+            if swing > SMALLEST_SWING:
+                misses.append((now - then, gap.max() / min(swing, 1)))
+            lowest = min(lowest, trough)
+        self._peaks.append((now, state, self._lowest))
+        self._lowest = np.inf
+        if not any(miss < _RETURN for _, miss in misses):
+            return None
+        # A run that closes in from alternate sides matches two turns back before it matches one.
+        return next(period for period, miss in misses if miss < 100 * _RETURN)
+
+
+def blend(species: int) -> Vector:
+    """Return weights that no symmetry of a community can cancel."""
+    return 1 / np.sqrt(np.arange(1.0, species + 1)) ** 3
+
+
+def _shifted(path: Any, origin: float) -> Callable[[Any], Vector]:
+    return lambda time: path(time - origin)
