@@ -1,0 +1,71 @@
+"""The interaction graph and the schedule, as inline SVG.
+
+Points are complex numbers, with the imaginary axis pointing down the page.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+from abm_hoi.community import Community
+from abm_hoi.viz.style import species_colours
+from odd_protocol.prose import LISTED, template
+
+_NODE = 14  # the radius of a species' disc
+_LETTER = 9  # a generous width of a letter
+_LABEL = 28  # letters; the tables have the whole name
+
+
+class _Arrow(NamedTuple):
+    start: complex
+    end: complex
+    hint: str
+    is_idle: bool
+
+
+def interaction_graph(community: Community) -> str:
+    """Return a figure of the species on a ring, who beats whom, and who modifies that."""
+    names = community.names
+    if len(names) > LISTED:
+        return ""
+    ring = max(120, 14 * len(names)) if len(names) > 1 else 0
+    outward = {
+        name: cmath.rect(1, math.tau * (position / len(names) - 0.25))
+        for position, name in enumerate(names)
+    }
+    at = {name: ring * direction for name, direction in outward.items()}
+    competitions = []
+    for c in community.competitions:
+        winner, loser = (c.winner, c.loser) if c.alpha >= 0 else (c.loser, c.winner)
+        hint = f"{winner} against {loser}: α = {c.alpha:g}"
+        competitions.append(_arrow(at[winner], at[loser], _NODE + 4, hint, not c.alpha))
+    modifications = []
+    for m in community.modifications:
+        one, other = (at[name] for name in m.pair)
+        # Off the middle, where the diagonals of an even ring all cross.
+        target = one + (other - one) * (0.5 if len(names) % 2 else 0.38)
+        hint = f"{m.modifier} modifies {m.pair[0]} and {m.pair[1]}: β = {m.beta:g}"
+        modifications.append(_arrow(at[m.modifier], target, 0, hint, not (m.beta and m.omega)))
+    labels = {name: name if len(name) <= _LABEL else f"{name[: _LABEL - 1]}…" for name in names}
+    return template("graph.svg.jinja").render(
+        species=zip(names, species_colours(names), strict=True),
+        at=at,
+        outward=outward,
+        labels=labels,
+        competitions=competitions,
+        modifications=modifications,
+        node=_NODE,
+        half_width=max(ring + 40 + _LETTER * max(map(len, labels.values())), 300),
+        top=-ring - 50,
+        bottom=max(point.imag for point in at.values()) + 50,
+    )
+
+
+def schedule(community: Community) -> str:
+    """Return a figure of one step."""
+    return template("schedule.svg.jinja").render(c=community)
+
+
+def _arrow(start: complex, end: complex, gap: float, hint: str, is_idle: bool) -> _Arrow:
+    direction = (end - start) / abs(end - start)
+    return _Arrow(start + direction * (_NODE + 4), end - direction * gap, hint, is_idle)

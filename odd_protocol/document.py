@@ -1,0 +1,160 @@
+"""A document: made from a model by `describe`, or from a file by `read`."""
+
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from abm_hoi import files, limits
+from abm_hoi.community import Community
+from abm_hoi.errors import InputError
+from abm_hoi.study import Study
+from odd_protocol.draft import SLOTS, Draft, compose, stated_format
+from odd_protocol.subject import Subject, as_subject
+
+HTML_SUFFIXES = (".html", ".htm")
+HTML_MARK = '<meta name="generator" content="abm-hoi odd">'
+
+
+@dataclass(frozen=True, kw_only=True)
+class Document(Subject):
+    """An ODD description of `community`, and of `study` unless that is None.
+
+    A run records `steps` after `burn_in`, with `seed`, or with a fresh one if that is None.
+    `disagreements` says where the prose of the file that was read may not describe its tables.
+    """
+
+    disagreements: tuple[str, ...] = field(default=(), compare=False)
+    _authored: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
+
+    def to_markdown(self) -> str:
+        """Return the document as Markdown, with its prose written afresh."""
+        text = compose(self._subject, self._authored)
+        if len(text.encode()) > limits.TEXT_FILE_BYTES:
+            raise InputError(
+                f"the document would pass the limit of {limits.TEXT_FILE_BYTES:,} bytes"
+            )
+        if self._authored and not _runs_as(text, self._subject):
+            raise InputError(
+                "the author's text hides or repeats a parameter table; close its code fences and "
+                "comments, and give its headings names of their own"
+            )
+        return text
+
+    def to_html(self) -> str:
+        """Return the document as one self-contained page, with its two figures."""
+        from odd_protocol.page import page
+
+        return page(self.to_markdown(), self.community)
+
+    def write(self, path: files.PathLike) -> None:
+        """Write HTML to a path that ends in .html, and Markdown to any other.
+
+        The author's text in a Markdown document that is there already is kept, wherever this one
+        has none. If anything typed into it would still be lost, it is first copied, with a warning.
+        A file that is not one of our documents is refused.
+        """
+        path = Path(path)
+        is_html = path.suffix.lower() in HTML_SUFFIXES
+        old = _text_to_replace(path, is_html)
+        if is_html or not old:
+            files.write_text(path, self.to_html() if is_html else self.to_markdown())
+            return
+        with _naming(path):
+            draft = Draft(old)
+        authored = draft.authored | dict(self._authored)
+        text = replace(self, _authored=authored).to_markdown()
+        if draft.would_lose(self._subject, authored):
+            copies = (path.with_name(f"{path.stem}.old{n}{path.suffix}") for n in count(1))
+            copy = next(each for each in copies if not each.exists())
+            files.write_text(copy, old)
+            warnings.warn(f"edits to {path} were replaced; they are kept in {copy}", stacklevel=2)
+        files.write_text(path, text)
+
+    @property
+    def _subject(self) -> Subject:
+        return Subject(**{name: getattr(self, name) for name in Subject.__annotations__})
+
+
+def describe(
+    model: Community | Study | Document | None = None,
+    *,
+    steps: int | None = None,
+    burn_in: int | None = None,
+    seed: int | None = None,
+    purpose: str | None = None,
+    patterns: str | None = None,
+    rationale: str | None = None,
+    **parameters: Any,
+) -> Document:
+    """Return the ODD document of a community, by default the paper's, or of a study.
+
+    `steps`, `burn_in`, `seed` and `parameters` are as in `abm_hoi.simulate`, and replace those of
+    a study or of an earlier document. `purpose`, `patterns` and `rationale` are Markdown.
+
+    >>> describe(beta=-25, seed=1, purpose="Does C calm the cycle?").steps
+    30000
+    """
+    if isinstance(model, Community | None):
+        table = {"model": (model or Community()).to_dict()}
+    elif isinstance(model, Study | Document):
+        table = model.to_dict()
+    else:
+        raise InputError(f"model must be a Community, Study or Document, not {model!r:.60}")
+    length = {name: n for name, n in (("steps", steps), ("burn_in", burn_in)) if n is not None}
+    subject = as_subject(table if seed is None else {**table, "seed": seed}, length | parameters)
+    authored = dict(model._authored) if isinstance(model, Document) else {}
+    for name, text in {"purpose": purpose, "patterns": patterns, "rationale": rationale}.items():
+        if not isinstance(text, str | None):
+            raise InputError(f"{name} must be text, not {text!r:.60}")
+        if text and text.strip():
+            authored[SLOTS[name]] = re.sub(r"\r\n?", "\n", text).strip()
+    return Document(**vars(subject), _authored=authored)
+
+
+def read(path: files.PathLike) -> Document:
+    """Return the document in a Markdown file. Its values are those of the visible tables.
+
+    >>> document = read("ODD.md")  # doctest: +SKIP
+    >>> abm_hoi.simulate(document.community, steps=document.steps, seed=1)  # doctest: +SKIP
+    """
+    text = files.read_text(path)
+    with _naming(path):
+        if HTML_MARK in text[:1024]:
+            raise InputError("the HTML page is for reading; give the Markdown document instead")
+        draft = Draft(text)
+        return Document(
+            **vars(draft.subject),
+            disagreements=tuple(draft.disagreements()),
+            _authored=draft.authored,
+        )
+
+
+def _runs_as(text: str, subject: Subject) -> bool:
+    try:
+        return Draft(text).subject == subject
+    except InputError:
+        return False
+
+
+def _text_to_replace(path: Path, is_html: bool) -> str:
+    text = files.read_text(path) if path.exists() else ""
+    is_ours = HTML_MARK in text[:1024] if is_html else stated_format(text) is not None
+    if text and not is_ours:
+        raise InputError(
+            f"{path} exists and 'abm-hoi odd' did not write it; remove it or write elsewhere"
+        )
+    return text
+
+
+@contextmanager
+def _naming(path: files.PathLike) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        joint = ", " if str(error).startswith("line ") else ": "
+        raise InputError(f"{path}{joint}{error}") from None

@@ -1,0 +1,46 @@
+"""The comment that ends a document: the values that its prose was written for, and fingerprints.
+
+None of it runs. It tells what has been edited since, whichever release wrote the document, so
+rewording the templates leaves stored documents as they were. It is packed because an editor that
+wraps lines, curls quotes or replaces all of "-25" would otherwise change it too.
+"""
+
+import base64
+import json
+import re
+import textwrap
+import zlib
+from dataclasses import dataclass
+
+from abm_hoi import limits
+from odd_protocol.subject import Subject, as_subject
+
+_OPENING = "<!-- abm-hoi record of the generated prose. It never runs; leave it as it is."
+_COMMENT = re.compile(r"<!--\s*abm-hoi\s+record\s[^<>]*?as\s+it\s+is\.([^<>]*)-->")
+
+
+@dataclass(frozen=True)
+class Record:
+    """`prose` holds a fingerprint for each generated section, under its place."""
+
+    subject: Subject
+    prose: dict[str, str]
+
+    def to_comment(self) -> str:
+        content = json.dumps({"values": self.subject.to_dict(), "prose": self.prose})
+        packed = base64.b64encode(zlib.compress(content.encode())).decode()
+        return "\n".join([_OPENING, *textwrap.wrap(packed, 96), "-->"])
+
+
+def take_record(text: str) -> tuple[str, Record | None]:
+    """Return a text with its record blanked out, and the record unless it is lost or damaged."""
+    packed = _COMMENT.findall(text)
+    text = _COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    try:
+        unpacked = zlib.decompressobj().decompress(
+            base64.b64decode(packed[-1]), limits.TEXT_FILE_BYTES
+        )
+        content = json.loads(unpacked)
+        return text, Record(as_subject(content["values"]), dict(content["prose"].items()))
+    except (LookupError, ValueError, TypeError, AttributeError, RecursionError, zlib.error):
+        return text, None

@@ -1,0 +1,89 @@
+"""What a document describes: one run of a community, or a study of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from abm_hoi import files, limits
+from abm_hoi.community import Community
+from abm_hoi.errors import check_whole
+from abm_hoi.study import Study
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subject:
+    """The values in a document's tables. The study's `model` spells out every one of them."""
+
+    community: Community
+    steps: int
+    burn_in: int
+    seed: int | None
+    study: Study | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the values as the tables of a TOML file."""
+        if self.study:
+            return self.study.to_dict()
+        model = self.community.to_dict() | {"steps": self.steps, "burn_in": self.burn_in}
+        return ({} if self.seed is None else {"seed": self.seed}) | {"model": model}
+
+
+def as_subject(table: Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Subject:
+    """Check the tables of a TOML file, with `changes` to its ``[model]``.
+
+    They are a study's if they hold more than a model and a seed.
+    """
+    # This loads Mesa, which checking another model's document does not need.
+    from abm_hoi.simulation import BURN_IN, STEPS, check_length
+
+    model, changes = dict(table.get("model", {})), dict(changes or {})
+    length = [
+        changes.pop(name, model.pop(name, default))
+        for name, default in (("steps", STEPS), ("burn_in", BURN_IN))
+    ]
+    study = Study.from_dict(table) if table.keys() - {"model", "seed"} else None
+    community = study.community if study else Community.from_dict(model)
+    community = community.with_parameters(**changes)
+    steps, burn_in = check_length(length[0], length[1], len(community.species))
+    seed = study.seed if study else table.get("seed")
+    return Subject(
+        community=community,
+        steps=steps,
+        burn_in=burn_in,
+        seed=None if seed is None else check_whole("seed", seed, 0, limits.SEED),
+        study=study and _spelt_out(study, community, {"steps": steps, "burn_in": burn_in}),
+    )
+
+
+def held(study: Study) -> list[str]:
+    """Return the long names that a study keeps fixed while it varies their bare name."""
+    fixed = files.flatten(study.model)
+    return [name for name in fixed if name not in study.varied and _bare(name) in study.varied]
+
+
+def is_varied(study: Study, name: str) -> bool:
+    """Whether a study replaces the value with that long name."""
+    return name in study.varied or (_bare(name) in study.varied and name not in held(study))
+
+
+def _bare(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def _spelt_out(study: Study, community: Community, length: dict[str, int]) -> Study:
+    """Return the same study in the one form that its tables give back."""
+    from abm_hoi.study.subjects import subject_of
+
+    subject_of(study, None).check()
+    values, sobol = community.parameters, study.sobol
+    return replace(
+        study,
+        name="".join(c if c.isprintable() else " " for c in study.name),
+        model=community.to_dict() | length | {name: values[name] for name in held(study)},
+        sobol=sobol
+        and replace(
+            sobol,
+            log=[name for name in sobol.ranges if name in sobol.log],
+            integer=[name for name in sobol.ranges if name in sobol.integer],
+        ),
+    )
