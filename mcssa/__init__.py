@@ -1,15 +1,30 @@
-"""Monte Carlo singular spectrum analysis: does a series cycle, or only drift like red noise?"""
+"""Monte Carlo singular spectrum analysis: does a series cycle, or only drift like red noise?
+
+`monte_carlo` answers that, `decompose` splits a series into its components, and `vmeof` measures
+how much of it the leading pair carries. They take arrays, lists, Series and DataFrames.
+"""
 
 from mcssa.checks import SSAError, SSAWarning
+from mcssa.cycles import Cycle
+from mcssa.decomposition import Decomposition, Pair, decompose
 from mcssa.noise import RedNoise, fit_red_noise
-from mcssa.share import RedNoiseLevel, red_noise_level, vmeof
+from mcssa.share import RedNoiseLevel, VMEOFInterval, red_noise_level, vmeof, vmeof_interval
+from mcssa.significance import MonteCarloTest, monte_carlo
 
 __all__ = [
+    "Cycle",
+    "Decomposition",
+    "MonteCarloTest",
+    "Pair",
     "RedNoise",
     "RedNoiseLevel",
     "SSAError",
     "SSAWarning",
+    "VMEOFInterval",
+    "decompose",
     "fit_red_noise",
+    "monte_carlo",
     "red_noise_level",
     "vmeof",
+    "vmeof_interval",
 ]

@@ -1,5 +1,6 @@
 """The error for unusable input, the limits, and the checks that hold input to them."""
 
+from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any
@@ -11,6 +12,7 @@ Floats = NDArray[np.float64]
 
 MIN_LENGTH = 10
 MAX_VALUES = 10_000_000
+MAX_CHANNELS = 50
 MAX_SURROGATES = 100_000
 # Variances are reported, so the square of a value must be a float too.
 MAX_MAGNITUDE = 1e100
@@ -31,6 +33,19 @@ def check_whole(name: str, value: Any, low: int, high: int, why: str = "") -> in
         shown = value if is_number else repr(value)
         raise SSAError(f"{name} must be a whole number from {low:,} to {high:,}{why}, not {shown}")
     return int(value)
+
+
+def check_number(name: str, value: Any, low: float, high: float) -> float:
+    """Return `value` as a float if it is from `low` to `high`."""
+    if isinstance(value, bool) or not (isinstance(value, Real) and low <= float(value) <= high):
+        raise SSAError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+    return float(value)
+
+
+def check_components(components: Any, count: int) -> list[int]:
+    """Return the distinct numbers of components, which count from 0, given one or several."""
+    numbers = components if isinstance(components, Iterable) else [components]
+    return sorted({check_whole("a component", number, 0, count - 1) for number in numbers})
 
 
 def check_choice(name: str, value: Any, known: tuple[str, ...]) -> str:
@@ -84,12 +99,12 @@ def check_values(values: Floats, name: str = "the series") -> None:
         raise SSAError(f"{name} runs from {low:g} to {high:g}; rescale it to within 1e±100")
 
 
-def observed_span(values: Floats) -> slice:
-    """Return the rows from the first to the last at which every channel has a value."""
-    if values.size > MAX_VALUES:
-        raise SSAError(f"the series has {values.size:,} values; the limit is {MAX_VALUES:,}")
-    present = ~np.isnan(values.reshape(len(values), -1) if values.size else np.empty((0, 1)))
+def observed_span(table: Floats) -> slice:
+    """Return the rows from where the last column begins to where the first one ends."""
+    if table.size > MAX_VALUES:
+        raise SSAError(f"the series has {table.size:,} values; the limit is {MAX_VALUES:,}")
+    present = ~np.isnan(table)
     if not present.any(axis=0).all():
         return slice(0, 0)
     start = int(present.argmax(axis=0).max())
-    return slice(start, max(start, len(values) - int(present[::-1].argmax(axis=0).max())))
+    return slice(start, max(start, len(table) - int(present[::-1].argmax(axis=0).max())))

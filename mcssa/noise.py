@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dtbtrs
 
-from mcssa.checks import Floats
-from mcssa.series import one_channel
+from mcssa.checks import MIN_LENGTH, Floats, SSAError
+from mcssa.series import read_one
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,15 @@ def fit_red_noise(series: ArrayLike) -> RedNoise:
 
     Taking off the sample's mean lowers every lag covariance by the variance of that mean, so the
     plain estimates are too white. These are the parameters whose expected covariances at lags 0
-    and 1, after centring, are the observed ones.
+    and 1, after centring, are the observed ones. Gaps are left out, not filled.
     """
-    return fit(one_channel(series))
+    values = read_one(series).values[0]
+    observed = ~np.isnan(values)
+    if observed.all():
+        return fit(values)
+    mean = float(values[observed].mean())
+    noise = fit_residuals(values - mean, observed[None] / math.sqrt(observed.sum()))
+    return replace(noise, mean=mean)
 
 
 def fit(values: Floats) -> RedNoise:
@@ -62,19 +68,62 @@ def fit(values: Floats) -> RedNoise:
     return RedNoise(coefficient, lag0 / (1 - variance_of_mean(coefficient, length)), mean)
 
 
+def fit_residuals(residuals: Floats, removed: Floats) -> RedNoise:
+    """Return the bias-corrected fit to what is left of a series, with NaN in its gaps.
+
+    The orthonormal rows of `removed`, zero in the gaps, were projected out. The fit matches the
+    variance and the mean squared step between neighbours, which gaps disturb far less than they
+    do the covariance at lag 1.
+    """
+    steps = np.diff(residuals)
+    adjacent = ~np.isnan(steps)
+    if adjacent.sum() < MIN_LENGTH // 2:
+        raise SSAError("too few values have a neighbour to fit red noise; use a longer time step")
+    count = np.count_nonzero(~np.isnan(residuals))
+    squares, step_squares = float(np.nansum(residuals**2)), float(np.nansum(steps**2))
+    removed_steps = np.diff(removed) * adjacent
+    overlap = removed_steps @ removed_steps.T
+
+    def expected(coefficient: float) -> tuple[float, float]:
+        """Return those two sums of squares for noise of unit variance."""
+        spread = _times_correlations(removed, coefficient)
+        lost = spread @ removed.T
+        cross = np.vdot(removed_steps, np.diff(spread))
+        step = 2 * (1 - coefficient) * adjacent.sum() - 2 * cross + np.vdot(lost, overlap)
+        return count - np.trace(lost), step
+
+    def smoothness(coefficient: float) -> float:
+        total, step = expected(coefficient)
+        return -step / total
+
+    coefficient = solve_coefficient(smoothness, -step_squares / squares, len(residuals))
+    return RedNoise(coefficient, float(squares / expected(coefficient)[0]))
+
+
+def _times_correlations(rows: Floats, coefficient: float) -> Floats:
+    """Multiply by the matrix coefficient^|s - t|: one recursion forwards and one backwards."""
+    bands = np.full((2, rows.shape[1]), -coefficient, order="F")
+    passes = (dtbtrs(bands, rows.T, uplo="L", trans=way, diag="U")[0] for way in "NT")
+    return sum(passes).T - rows
+
+
 def variance_of_mean(coefficient: float, length: int) -> float:
     """Return the variance of the mean of `length` samples of unit AR(1) noise."""
     rest = length * (1 - coefficient)
     return (1 + coefficient) / rest - 2 * coefficient * (1 - coefficient**length) / rest**2
 
 
+def largest_coefficient(length: int) -> float:
+    """Return the coefficient with a memory of ten series: a random walk in all but name."""
+    return 1 - 0.1 / length
+
+
 def solve_coefficient(expected: Callable[[float], float], observed: float, length: int) -> float:
     """Return the coefficient at which the rising function `expected` meets `observed`.
 
-    A series redder than any stationary noise gets a memory of ten times its length, which is a
-    random walk in all but name.
+    A series redder than any stationary noise gets the largest.
     """
-    high = 1 - 0.1 / length
+    high = largest_coefficient(length)
     low = -high
     for _ in range(44):
         middle = (low + high) / 2

@@ -6,9 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcssa.checks import MAX_SURROGATES, Floats, check_seed, check_whole, check_window
-from mcssa.noise import fit
-from mcssa.series import one_channel
+from mcssa.checks import (
+    MAX_SURROGATES,
+    Floats,
+    SSAError,
+    as_floats,
+    check_seed,
+    check_whole,
+    check_window,
+)
+from mcssa.gaps import fill
+from mcssa.noise import fit_red_noise
+from mcssa.series import read_one
 from mcssa.toeplitz import lag_covariances, leading_share
 
 
@@ -18,13 +27,40 @@ def vmeof(series: ArrayLike, window: int | None = None) -> float:
     That is (λ1 + λ2) / trace of the Toeplitz lag-covariance matrix of the centred series, with
     lag k divided by N - k. `window` is in samples; the default is a fifth of the series.
     """
-    values = one_channel(series)
-    return share(values, check_window(window, len(values)))
+    record = read_one(series)
+    window = check_window(window, record.length)
+    return share(fill(record, window)[0], window)
 
 
 def share(values: Floats, window: int) -> float:
     """Return the VMEOF of values that have been checked."""
     return leading_share(lag_covariances(values - values.mean(), window))
+
+
+@dataclass(frozen=True, eq=False)
+class VMEOFInterval:
+    """The mean of an ensemble's VMEOF `values`, and its 95% confidence interval."""
+
+    mean: float
+    low: float
+    high: float
+    values: Floats = field(repr=False)
+
+
+def vmeof_interval(ensemble: Any, window: int | None = None) -> VMEOFInterval:
+    """Return the mean VMEOF of replicate series, with Student's interval for that mean.
+
+    `ensemble` is a list of series, or a table with one in each column.
+    """
+    from scipy.special import stdtrit
+
+    members = _members(ensemble)
+    if len(members) < 2:
+        raise SSAError("an interval needs at least 2 series, in a list or as a table's columns")
+    values = np.array([vmeof(member, window) for member in members])
+    mean = float(values.mean())
+    reach = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values)))
+    return VMEOFInterval(mean, mean - reach, mean + reach, values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +85,10 @@ def red_noise_level(
     rng = np.random.default_rng(seed)
     shares = []
     for member in _members(series):
-        values = one_channel(member)
-        lags, noise = check_window(window, len(values)), fit(values)
+        length, noise = read_one(member).length, fit_red_noise(member)
+        lags = check_window(window, length)
         for _ in range(surrogates):
-            shares.append(share(noise.sample(len(values), count=1, seed=rng)[0], lags))
+            shares.append(share(noise.sample(length, count=1, seed=rng)[0], lags))
     return RedNoiseLevel(
         float(np.mean(shares)), float(np.percentile(shares, 95)), seed, np.array(shares)
     )
@@ -62,4 +98,6 @@ def _members(series: Any) -> list[Any]:
     """Return the series of an ensemble: a list's items, or a table's columns."""
     if isinstance(series, list | tuple) and series and np.ndim(series[0]):
         return list(series)
+    if getattr(series, "ndim", 1) == 2:
+        return list(as_floats(series).T)
     return [series]

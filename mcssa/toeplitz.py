@@ -6,6 +6,8 @@ oscillatory pair fall one in each class. Lanczos iteration runs in each class ap
 near tie that would slow it is absent, and one product serves both.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import eigvalsh, toeplitz
@@ -25,6 +27,40 @@ def lag_covariances(centred: Floats, window: int) -> Floats:
     spectrum = rfft(centred, size)
     spectrum *= spectrum.conj()
     return irfft(spectrum, size)[..., :window] / (length - np.arange(window))
+
+
+def cross_covariances(centred: Floats, window: int) -> Floats:
+    """Return c[..., i, j, k], the mean of x_i(t) x_j(t + k), for channels on the last axis but one."""
+    length = centred.shape[-1]
+    size = next_fast_len(length + window - 1, real=True)
+    spectra = rfft(centred, size)
+    rows = [
+        irfft(spectra[..., [i], :].conj() * spectra, size)[..., :window].copy()
+        for i in range(centred.shape[-2])
+    ]
+    return np.stack(rows, axis=-3) / (length - np.arange(window))
+
+
+def block_matrix(covariances: Floats) -> Floats:
+    """Return the lag-covariance matrix: a Toeplitz block for each two channels."""
+    channels = range(len(covariances))
+    return np.block(
+        [[toeplitz(covariances[j, i], covariances[i, j]) for j in channels] for i in channels]
+    )
+
+
+def block_product(covariances: Floats) -> Callable[[Floats], Floats]:
+    """Return the function that multiplies a vector by `block_matrix`, without building it."""
+    channels, _, window = covariances.shape
+    size = next_fast_len(2 * window - 1, real=True)
+    forward = rfft(covariances, size)
+    transfer = forward.conj() + forward.transpose(1, 0, 2) - covariances[..., :1]
+
+    def multiply(vector: Floats) -> Floats:
+        spectra = rfft(vector.reshape(channels, window), size)
+        return irfft((transfer * spectra).sum(axis=1), size)[:, :window].ravel()
+
+    return multiply
 
 
 def leading_share(covariances: Floats) -> float:

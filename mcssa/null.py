@@ -1,0 +1,158 @@
+"""The null hypothesis: red noise in each channel, on top of any known trend and cycles.
+
+Whatever is done to the data is done to each surrogate: the known part is fitted and taken off,
+and the same gaps are cut and bridged. Values filled by SSA would not do for the test, because
+they repeat the very cycle that is in question.
+"""
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
+from scipy.linalg import orth, toeplitz
+
+from mcssa.checks import MIN_LENGTH, Floats, SSAError
+from mcssa.noise import RedNoise, fit, fit_residuals, redden, solve_coefficient, variance_of_mean
+from mcssa.series import Record
+
+# Surrogates are made a batch at a time, small enough to stay in the processor's cache.
+BATCH_VALUES = 50_000
+
+
+class Null:
+    """The fitted `noise` of each channel, the data's `residuals`, and surrogates like them."""
+
+    def __init__(self, record: Record, trend: int, periods: Sequence[float]) -> None:
+        self._record, self._trend, self._periods = record, trend, periods
+        self._missing = record.missing
+        self._scales = record.scales
+        self._means = np.nanmean(record.values, axis=1)
+        known = _known_part(record.length, trend, periods)
+        self._removed = [orth(known * ~gaps[:, None]).T for gaps in self._missing]
+        centred = np.nan_to_num(record.values - self._means[:, None]) / self._scales
+        self._noise = []
+        for values, gaps, removed in zip(centred, self._missing, self._removed, strict=True):
+            residuals = values - removed @ values @ removed
+            if np.count_nonzero(~gaps) - len(removed) < MIN_LENGTH - 1:
+                raise SSAError("the series is too short for so many known periods and trend terms")
+            if residuals @ residuals < 1e-20 * (values @ values):
+                raise SSAError("the known trend and periods explain the whole series")
+            is_plain = len(removed) == 1 and not gaps.any()
+            self._noise.append(
+                fit(residuals)
+                if is_plain
+                else fit_residuals(np.where(gaps, np.nan, residuals), removed)
+            )
+        self.residuals = np.array(
+            [self._treat(channel, values[None])[0] for channel, values in enumerate(centred)]
+        )
+
+    @property
+    def noise(self) -> tuple[RedNoise, ...]:
+        """Each channel's noise, in its own units."""
+        return tuple(
+            replace(noise, variance=noise.variance * float(scale) ** 2, mean=float(mean))
+            for noise, scale, mean in zip(self._noise, self._scales[:, 0], self._means, strict=True)
+        )
+
+    def rise_without(self, periods: Sequence[float], frequency: float) -> float:
+        """Return the factor by which the noise's spectrum rises if these cycles are known too."""
+        finite = [period for period in periods if math.isfinite(period)]
+        trend = max(self._trend, int(len(finite) < len(periods)))
+        try:
+            other = Null(self._record, trend, [*self._periods, *finite])
+        except SSAError:  # They leave nothing to fit, and so nothing for a further cycle.
+            return math.inf
+        return other._spectrum(frequency) / self._spectrum(frequency)
+
+    def _spectrum(self, frequency: float) -> float:
+        turn = cmath.exp(2j * math.pi * frequency)
+        return sum(
+            noise.variance * (1 - noise.coefficient**2) / abs(1 - noise.coefficient * turn) ** 2
+            for noise in self._noise
+        )
+
+    def refit_beside(self, others: Floats, covariances: Floats) -> None:
+        """Fit one channel's noise within the span of `others`, the EOFs that are not signal.
+
+        This is the composite null hypothesis of Allen and Smith: the noise's expected covariances
+        match the data's on the first two diagonals, once both are projected on that span.
+        """
+        window, length = len(covariances), self._missing.shape[1]
+        projector = others @ others.T
+        kernels = (projector, projector[:, :-1] @ projector[1:])
+        lags = toeplitz(np.arange(window)).ravel()
+        weights = np.array([np.bincount(lags, kernel.ravel()) for kernel in kernels])
+        observed = weights @ covariances
+        if observed[0] <= 1e-9 * window * covariances[0]:
+            raise SSAError("the known components leave no variance to fit the noise to")
+
+        def expected(coefficient: float) -> Floats:
+            lost = variance_of_mean(coefficient, length)
+            return weights @ (coefficient ** np.arange(window) - lost)
+
+        coefficient = solve_coefficient(
+            lambda value: np.divide(*expected(value)[::-1]), observed[1] / observed[0], length
+        )
+        self._noise = [RedNoise(coefficient, float(observed[0] / expected(coefficient)[0]))]
+
+    def surrogates(self, count: int, seed: int) -> Iterator[Floats]:
+        """Yield batches of surrogates, indexed by surrogate, channel and time."""
+        rng = np.random.Generator(np.random.SFC64(seed))
+        channels, length = self._missing.shape
+        mixing = self._shock_mixing() if channels > 1 else None
+        size = max(1, BATCH_VALUES // (channels * length))
+        for start in range(0, count, size):
+            batch = rng.standard_normal((min(size, count - start), channels, length))
+            if mixing is not None:
+                batch = mixing @ batch
+            for channel, noise in enumerate(self._noise):
+                values = redden(batch[:, channel], noise.coefficient)
+                values *= math.sqrt(noise.variance)
+                batch[:, channel] = self._treat(channel, values)
+            yield batch
+
+    def _shock_mixing(self) -> Floats:
+        """Return the matrix that correlates the channels' shocks as the data's are."""
+        coefficients = np.array([[noise.coefficient] for noise in self._noise])
+        shocks = self.residuals[:, 1:] - coefficients * self.residuals[:, :-1]
+        shocks *= ~(self._missing[:, 1:] | self._missing[:, :-1])
+        shocks /= np.linalg.norm(shocks, axis=1, keepdims=True)
+        values, vectors = np.linalg.eigh(shocks @ shocks.T)
+        return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+
+    def _treat(self, channel: int, rows: Floats) -> Floats:
+        removed, gaps = self._removed[channel], self._missing[channel]
+        if gaps.any():
+            return _bridge(
+                rows - rows @ removed.T @ removed, gaps, self._noise[channel].coefficient
+            )
+        if len(removed) == 1:
+            return rows - rows.mean(axis=1, keepdims=True)
+        return rows - rows @ removed.T @ removed
+
+
+def _known_part(length: int, trend: int, periods: Sequence[float]) -> Floats:
+    """Return a column for each term of the polynomial, and a sine and cosine for each period."""
+    angles = 2 * np.pi * np.arange(length)[:, None] / np.array(periods, dtype=float)
+    # At a period of 2 the sine is only rounding error, which must not count as a direction.
+    sines = np.sin(angles[:, np.array(periods) != 2])
+    return np.hstack([legvander(np.linspace(-1, 1, length), trend), np.cos(angles), sines])
+
+
+def _bridge(rows: Floats, gaps: NDArray[np.bool_], coefficient: float) -> Floats:
+    """Put in each gap what red noise is expected to be there, given the values on either side."""
+    observed, holes = np.flatnonzero(~gaps), np.flatnonzero(gaps)
+    after = np.searchsorted(observed, holes)
+    left, right = observed[np.maximum(after - 1, 0)], observed[np.minimum(after, len(observed) - 1)]
+    from_left = np.where(left < holes, coefficient ** np.abs(holes - left), 0)
+    from_right = np.where(right > holes, coefficient ** np.abs(right - holes), 0)
+    rows[:, holes] = (
+        rows[:, left] * from_left * (1 - from_right**2)
+        + rows[:, right] * from_right * (1 - from_left**2)
+    ) / (1 - (from_left * from_right) ** 2)
+    return rows
