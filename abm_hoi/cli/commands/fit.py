@@ -1,0 +1,102 @@
+"""``abm-hoi fit``."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from abm_hoi import files
+from abm_hoi.cli import options, output
+
+if TYPE_CHECKING:
+    from abm_hoi.detection import Detection
+
+app = typer.Typer()
+
+_TABLES = ("species", "pairs", "coefficients", "mixtures")
+_FIGURES = ("pairs", "fits", "neighbours", "mixtures")
+_FILES = (
+    "summary.txt",
+    *(f"{name}.csv" for name in _TABLES),
+    *(f"{name}.png" for name in _FIGURES),
+)
+
+
+@app.command()
+def fit(
+    file: Annotated[Path, typer.Argument(help="A table with a row per focal plant.")],
+    response: Annotated[str, typer.Option(metavar="COLUMN", help="The plant's fecundity.")],
+    focal: Annotated[str, typer.Option(metavar="COLUMN", help="The plant's species.")] = "focal",
+    neighbours: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--neighbours",
+            "--neighbors",
+            metavar="A,B,...",
+            help="The columns of neighbours' counts.  [default: those that look like counts]",
+        ),
+    ] = None,
+    block: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Plots whose plants are not independent.")
+    ] = None,
+    level: Annotated[float, typer.Option(help="Chance of any false discovery.")] = 0.05,
+    bootstraps: Annotated[int, typer.Option(help="Refits for the intervals; 0 for none.")] = 400,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write tables and figures.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Test a table of plants for higher-order interactions."""
+    from abm_hoi.detection import detect
+    from abm_hoi.tables import read_table
+
+    table = read_table(file)
+    if neighbours:
+        neighbours = [
+            name.strip()
+            for given in neighbours
+            for name in ([given] if given in table else given.split(","))
+            if name.strip()
+        ]
+    if out:
+        output.claim_folder(out, "fit", _FILES)
+    found = detect(
+        table,
+        focal=focal,
+        response=response,
+        neighbours=neighbours,
+        block=block,
+        level=level,
+        bootstraps=bootstraps,
+        seed=seed,
+        # A small table is done before a second process has started.
+        workers=1 if workers is None and table.size < 10_000 else workers,
+        progress=sys.stderr.isatty(),
+    )
+    text = f"{found.summary()}\nSeed of the intervals and folds: {found.seed}"
+    if as_json:
+        output.note(f"Neighbours: {', '.join(found.neighbours)}")
+        output.print_json(found.to_dict())
+    else:
+        print(text)
+    if out:
+        _write(found, text, out)
+        output.note(f"Wrote the tables and figures to {out}")
+
+
+def _write(found: "Detection", text: str, folder: Path) -> None:
+    from abm_hoi.viz import detection, style
+
+    files.write_text(folder / "summary.txt", text + "\n")
+    tables = found.to_frame(), found.pairs, found.coefficients, found.mixture_tests
+    for name, table in zip(_TABLES, tables, strict=True):
+        files.write_csv(folder / f"{name}.csv", table)
+    figures = detection.figures(found)
+    for name in _FIGURES:
+        if name in figures:
+            style.save(figures[name], folder / f"{name}.png")
+        else:  # one from an earlier table would pass for this one's
+            (folder / f"{name}.png").unlink(missing_ok=True)

@@ -1,0 +1,135 @@
+"""`detect`: from a table of plants to a verdict for each focal species."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from abm_hoi import files, parallel
+from abm_hoi.detection.curves import fitting_scale
+from abm_hoi.detection.evidence import SMALLEST_EFFECT, Evidence, weigh
+from abm_hoi.detection.mixtures import predict_mixtures
+from abm_hoi.detection.models import describe, fit_curves
+from abm_hoi.detection.results import PAIR_COLUMNS, Detection, FocalResult
+from abm_hoi.detection.survey import Sample, read_survey
+from abm_hoi.detection.terms import FEWEST_BESIDE_A_PAIR, Terms, choose_terms
+from abm_hoi.errors import InputError, check_number, check_whole
+from abm_hoi.stream import settle_seed
+from abm_hoi.tables import read_table
+
+FEWEST_BOOTSTRAPS, MOST_BOOTSTRAPS = 40, 10_000
+
+
+def detect(
+    table: pd.DataFrame | files.PathLike,
+    *,
+    focal: str = "focal",
+    response: str,
+    neighbours: Sequence[str] | None = None,
+    block: str | None = None,
+    level: float = 0.05,
+    bootstraps: int = 400,
+    folds: int = 10,
+    seed: int | None = None,
+    workers: int | None = 1,
+    progress: bool = False,
+) -> Detection:
+    """Fit competition models to a table, or a file, with a row per plant, and test for HOIs.
+
+    `focal` names the column of the plant's species, and `response` that of its fecundity.
+    `neighbours` are the columns of counts; left out, they are chosen, and the result says how.
+    `block` names a column of plots whose plants are not independent. `level` bounds the chance
+    of any false discovery in the whole table. The verdicts depend on none of `bootstraps` (for
+    the intervals), `folds` (of the cross-validation) and `seed`; 0 skips either of the first two.
+
+    >>> from abm_hoi.reference import annual_plants
+    >>> found = detect(annual_plants.experiment(), response="seeds_per_capita", seed=1)
+    >>> found.species["late"].hoi_detected
+    True
+    """
+    level = check_number("level", level, 1e-6, 0.5)
+    if check_whole("bootstraps", bootstraps, 0, MOST_BOOTSTRAPS):
+        check_whole("bootstraps, unless 0,", bootstraps, FEWEST_BOOTSTRAPS, MOST_BOOTSTRAPS)
+    if check_whole("folds", folds, 0, 100):
+        check_whole("folds, unless 0,", folds, 2, 100)
+    seed = settle_seed(seed)
+    if isinstance(table, str | os.PathLike):
+        table = read_table(table)
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"table must be a DataFrame or a file's path, not {table!r:.60}")
+    survey = read_survey(table, focal=focal, response=response, neighbours=neighbours, block=block)
+
+    tasks = [(sample, choose_terms(sample)) for sample in survey.samples()]
+    analyse = partial(
+        _analyse,
+        level=level,
+        species=sum(bool(terms.pairs) for _, terms in tasks),
+        bootstraps=int(bootstraps),
+        folds=int(folds),
+        seed=seed,
+    )
+    workers = min(parallel.count_workers(workers), len(tasks))
+    found = {}
+    with parallel.progress_bar(len(tasks), show=progress, unit="species") as bar:
+        for _, result in parallel.completed(analyse, tasks, workers=workers):
+            found[result.name] = result
+            bar.update()
+    in_order = {sample.name: found[sample.name] for sample, _ in tasks}
+    return Detection(species=in_order, level=level, seed=seed, _survey=survey)
+
+
+def _analyse(
+    task: tuple[Sample, Terms],
+    *,
+    level: float,
+    species: int,
+    bootstraps: int,
+    folds: int,
+    seed: int,
+) -> FocalResult:
+    sample, terms = task
+    response = sample.response
+    result = FocalResult(
+        name=sample.name,
+        observed=response,
+        reason=f"cannot be tested: {terms.obstacle}",
+        left_out=terms.left_out,
+    )
+    if not terms.neighbours:
+        return result
+
+    rng = np.random.default_rng([seed, *sample.name.encode(errors="replace")])
+    if sample.blocks.max() + 1 < FEWEST_BESIDE_A_PAIR:
+        bootstraps = 0  # so few blocks would give intervals that are far too narrow
+    curves = fit_curves(terms.singles, terms.products, response, fitting_scale(response))
+    models = describe(sample, terms, curves, bootstraps=bootstraps, folds=folds, rng=rng)
+    result = replace(result, models=models, mixture_test=predict_mixtures(sample, bootstraps, rng))
+    if not terms.pairs:
+        return result
+
+    evidence = weigh(sample, terms, curves, level=level, species=species)
+    betas = models["hoi"].coefficients.tail(len(terms.pairs))
+    matters = np.abs(betas["effect"].to_numpy()) >= SMALLEST_EFFECT
+    detected = (evidence.pairs < level) & matters
+    pairs = betas.assign(p_alone=evidence.alone, p_value=evidence.pairs, hoi_detected=detected)
+    return replace(
+        result,
+        hoi_detected=bool(detected.any()),
+        p_value=float(evidence.pairs.min()),
+        p_bent=max(evidence.p_bent, float(evidence.pairs.min())),
+        reason="HOI detected" if detected.any() else _why_not(evidence, level, matters.any()),
+        pairs=pairs[PAIR_COLUMNS].reset_index(drop=True),
+    )
+
+
+def _why_not(evidence: Evidence, level: float, any_matters: bool) -> str:
+    if evidence.pairs.min() < level or (evidence.p_hassell < level and not any_matters):
+        return f"no HOI detected: the departures from the Hassell model are under {SMALLEST_EFFECT:.0%}"
+    if evidence.p_pairwise < level:
+        return "no HOI detected: the pairwise models misfit, but curvature could explain it"
+    if evidence.p_hassell < level:
+        return "no HOI detected: the Hassell model fails, but not every pairwise description does"
+    return "no HOI detected"
