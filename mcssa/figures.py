@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from mcssa.series import Record
 
@@ -56,11 +56,13 @@ def draw_spectrum(test: "MonteCarloTest", ax: Axes | None, step: float, unit: st
             ha="center",
             color=RED,
         )
-    ax.set(xscale="log", yscale="log", ylabel="variance along the EOF")
+    scaled = ", standardised" if len(test.noise) > 1 else ""
+    ax.set(xscale="log", yscale="log", ylabel=f"variance along the EOF{scaled}")
     ax.set_xlabel(f"frequency (cycles per {_literal(unit)})")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    if frequencies.max() > 10 * frequencies.min():
-        ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    if frequencies.max() < 300 * frequencies.min():
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.margins(y=0.1)
     return _with_legend(ax)
 
@@ -83,6 +85,7 @@ def draw_eofs(
         )
     ax.axhline(0, color=PALE, linewidth=0.8, zorder=0)
     ax.set(xlabel="lag (samples)", ylabel="EOF")
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if record.channels > 1:
         starts = lags[:: window + 1]
         for start in starts[1:]:

@@ -17,7 +17,7 @@ from mcssa.embedding import Trajectory
 from mcssa.series import Record
 
 MAX_FILLED_VALUES = 500_000
-RANKS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
+RANKS = (2, 3, 4, 6, 8, 12, 16, 24)
 MAX_ITERATIONS = 40
 TOLERANCE = 1e-3  # in standard deviations of the series
 
@@ -40,12 +40,16 @@ def fill(record: Record, window: int) -> Floats:
     filled = next(islice(_stages(values, window), stage, None))
     message = (
         f"filled {missing.sum():,} missing of {missing.size:,} values by iterated SSA "
-        f"(components: {RANKS[stage]}; longest gap: {lengths.max():,})"
+        f"(components: {_ranks(record.channels * window)[stage]}; longest gap: {lengths.max():,})"
     )
     if lengths.max() >= window:
         message += f"; a gap as long as the window of {window:,} is filled poorly"
     warnings.warn(message, SSAWarning, stacklevel=3)
     return np.where(missing, filled * scales + means, record.values)
+
+
+def _ranks(size: int) -> list[int]:
+    return [rank for rank in RANKS if rank <= size // 2] or [1]
 
 
 def _gap_lengths(missing: NDArray[np.bool_]) -> NDArray[np.intp]:
@@ -54,21 +58,28 @@ def _gap_lengths(missing: NDArray[np.bool_]) -> NDArray[np.intp]:
 
 
 def _best_stage(values: Floats, window: int, gap: int) -> int:
-    """Return the stage that best predicts a tenth of the values, hidden in gaps like the real."""
-    gap = min(gap, max(1, values.shape[1] // 30))
+    """Return the stage that best predicts hidden values. A short series is tried several times."""
     rng = np.random.default_rng(0)
+    masks = [_hide(values, gap, rng) for _ in range(np.clip(1500 // values.size, 1, 4))]
+    trials = [_stages(np.where(hidden, np.nan, values), window) for hidden in masks]
+    errors: list[float] = []
+    for fills in zip(*trials, strict=True):
+        errors.append(float(np.mean((np.array(fills) - values)[np.array(masks)] ** 2)))
+        if len(errors) - np.argmin(errors) > 2:
+            break
+    return int(np.argmin(errors))
+
+
+def _hide(values: Floats, gap: int, rng: np.random.Generator) -> NDArray[np.bool_]:
+    """Choose about a tenth of the observed values, in runs as long as the usual gap."""
+    gap = min(gap, max(1, values.shape[1] // 30))
     hidden = np.zeros(values.shape, dtype=bool)
     for channel, row in zip(values, hidden, strict=True):
         observed = np.flatnonzero(~np.isnan(channel))
         count = max(2, len(observed) // (10 * gap))
         starts = rng.choice(len(observed) - gap, count, replace=False)
         row[observed[starts[:, None] + np.arange(gap)]] = True
-    errors: list[float] = []
-    for filled in _stages(np.where(hidden, np.nan, values), window):
-        errors.append(float(np.mean((filled - values)[hidden] ** 2)))
-        if len(errors) - np.argmin(errors) > 3:
-            break
-    return int(np.argmin(errors))
+    return hidden
 
 
 def _stages(values: Floats, window: int) -> Iterator[Floats]:
@@ -84,7 +95,7 @@ def _stages(values: Floats, window: int) -> Iterator[Floats]:
     size = len(values) * window
     rng = np.random.default_rng(0)
     eofs = np.empty((size, 0))
-    for rank in (rank for rank in RANKS if rank <= max(1, size // 2)):
+    for rank in _ranks(size):
         # The EOFs barely change between rounds, so one step of subspace iteration keeps up with
         # them. Two spare columns speed it; the first rounds only settle the new ones.
         fresh = rng.standard_normal((size, min(rank + 2, size) - eofs.shape[1]))

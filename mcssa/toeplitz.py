@@ -30,7 +30,7 @@ def lag_covariances(centred: Floats, window: int) -> Floats:
 
 
 def cross_covariances(centred: Floats, window: int) -> Floats:
-    """Return c[..., i, j, k], the mean of x_i(t) x_j(t + k), for channels on the last axis but one."""
+    """Return c[..., i, j, k], the mean of x_i(t) x_j(t + k); channels i and j are rows."""
     length = centred.shape[-1]
     size = next_fast_len(length + window - 1, real=True)
     spectra = rfft(centred, size)

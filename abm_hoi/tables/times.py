@@ -1,0 +1,276 @@
+"""Put a table's rows on an even grid of times, with the missing rows as gaps."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from abm_hoi.errors import InputError
+from abm_hoi.tables.cells import name_key
+from abm_hoi.tables.dates import DateError, readings
+from abm_hoi.tables.numbers import is_missing, is_number
+from abm_hoi.tables.reader import find_column, numeric_column
+
+# A time may be this share of a step away from its place.
+JITTER = 0.02
+
+_UNIT_NAMES = {
+    "year": "yr jahr jaar année annee año anno ano",
+    "quarter": "",
+    "month": "monat maand mois mes",
+    "week": "",
+    "day": "doy",
+    "hour": "hr",
+    "minute": "",
+    "second": "sec",
+    "step": "timestep",
+    "tick": "",
+    "generation": "",
+}
+_UNITS = {
+    name + plural: unit
+    for unit, names in _UNIT_NAMES.items()
+    for name in (unit, *names.split())
+    for plural in ("", "s")
+}
+_TIME_NAMES = {"date", "datetime", "timestamp", "time", "t", "datum", "fecha", "zeit"}
+_SECONDS = {"week": 604_800, "day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
+
+Floats = NDArray[np.float64]
+Cite = Callable[[int], str]
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    """Evenly spaced `values`, with NaN in the gaps. A row lasts `step` of `unit`.
+
+    `time` names the columns that gave the times; without any, the unit is the sample.
+    """
+
+    values: pd.DataFrame
+    time: tuple[str, ...] = ()
+    step: float = 1
+    unit: str = "sample"
+
+
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    places: NDArray[np.int64]
+    index: pd.Index
+    step: float
+    unit: str
+
+
+def find_time(frame: pd.DataFrame) -> tuple[str, ...]:
+    """Return the column that holds the time, or those of year, month and day; () for none."""
+    for name in frame:
+        first = frame[name].dropna().head(5)
+        if first.dtype.kind == "O" and len(first) and all(map(_is_date, first)):
+            is_clock = re.compile(r"\d\d?:\d\d").match
+            clocks = [other for other in frame if is_clock(str(frame[other].iloc[0]))]
+            if not is_clock(first.iloc[0]):
+                return (name, *clocks[:1])
+    units = {_UNITS.get(name_key(name)): name for name in frame}
+    if "year" in units and "month" in units:
+        return tuple(units[unit] for unit in ("year", "month", "day") if unit in units)
+    named = [
+        name for name in frame if _words(name) and _words(name)[0] in _TIME_NAMES | _UNITS.keys()
+    ]
+    # "day length" and "t max" are measurements; "year (AD)" and "time step" are times.
+    return tuple(name for name in named if len(_words(name)) == 1 or _unit(name) or "(" in name)[:1]
+
+
+def time_series(frame: pd.DataFrame, columns: Sequence[str], time: Sequence[str]) -> TimeSeries:
+    """Return numeric `columns` of a table from `read_table`, evenly spaced by the `time` columns.
+
+    Rows missing from a regular time become gaps. Uneven or repeated times are refused.
+    """
+    values = pd.DataFrame(
+        {each.name: each for each in (numeric_column(frame, name) for name in columns)}
+    )
+    for name, column in values.items():
+        if np.isinf(column).any():
+            raise InputError(
+                f"row {np.isinf(column).idxmax()}: column {name!r} is infinite; "
+                "correct it, or leave the cell empty"
+            )
+    names = tuple(find_column(frame, name) for name in time)
+    filled = np.flatnonzero(values.notna().any(axis=1))
+    if not names or len(filled) < 2:
+        return TimeSeries(values.reset_index(drop=True).rename_axis("sample"))
+
+    values = values.iloc[filled[0] : filled[-1] + 1]
+    times = frame.loc[values.index, list(names)]
+    timeless = times.map(lambda cell: is_missing(str(cell))).any(axis=1)
+    if (lost := timeless & values.notna().any(axis=1)).any():
+        raise InputError(f"row {lost.idxmax()} has a value but no {' or '.join(map(repr, names))}")
+    values, times = values[~timeless], times[~timeless]
+    grid = _find_grid(times)
+    even = values.set_axis(grid.places).reindex(range(len(grid.index)))
+    return TimeSeries(even.set_axis(grid.index.rename(names[0])), names, grid.step, grid.unit)
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", name_key(name))
+
+
+def _unit(name: str) -> str | None:
+    """Return the unit that a name ends in: "year", "time (days)" or "Year (AD)"."""
+    words = _words(name)
+    places = words if "(" in name else words[-1:]
+    return next((_UNITS[word] for word in reversed(places) if word in _UNITS), None)
+
+
+def _is_date(cell: str) -> bool:
+    try:
+        return not is_number(cell) and bool(readings([cell]))
+    except DateError:
+        return False
+
+
+def _find_grid(times: pd.DataFrame) -> _Grid:
+    name = times.columns[0]
+    spelt = [list(map(_spell, times[column].tolist())) for column in times]
+    cells = [" ".join(parts) for parts in zip(*spelt, strict=True)]
+
+    def cite(position: int) -> str:
+        return f"row {times.index[position]} ({name} {cells[position][:40]})"
+
+    if len(times.columns) == 1:
+        if re.fullmatch(r"\d{4}[/–-]\d\d(\d\d)?", cells[0]) and all(map(_is_season, cells)):
+            return _number_grid(np.array([float(cell[:4]) for cell in cells]), "year", cite)
+        is_compact = all(
+            re.fullmatch(r"(1[6-9]|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?", cell) for cell in cells
+        )
+        if is_number(cells[0]) and not (is_compact and _unit(name) != "step"):
+            numbers = numeric_column(times, name).to_numpy()
+            return _number_grid(numbers, _unit(name) or "time unit", cite)
+    try:
+        candidates = readings(cells)
+    except DateError as error:
+        raise InputError(
+            f"{cite(error.position)} is not a date like the others; write dates as 2024-12-31"
+        ) from None
+
+    grids, errors = [], []
+    for candidate in candidates:
+        try:
+            grids.append(_date_grid(candidate, cite))
+        except InputError as error:
+            errors.append((_irregularity(candidate), error))
+    if not grids:
+        raise min(errors, key=lambda each: each[0])[1]
+    grids.sort(key=lambda grid: len(grid.index))
+    best = grids[0]
+    for other in grids[1:]:
+        if len(other.index) == len(best.index) and (other.step, other.unit) != (
+            best.step,
+            best.unit,
+        ):
+            raise InputError(
+                f"{cite(1)}: the order of day, month and year is unclear, so a row could last "
+                f"{best.step:g} {best.unit} or {other.step:g} {other.unit}; "
+                "write dates as 2024-12-31"
+            )
+    return best
+
+
+def _spell(cell: object) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
+def _is_season(cell: str) -> bool:
+    """Return whether a cell names a winter, such as 1998/99."""
+    match = re.fullmatch(r"(\d{4})[/–-](\d\d|\d{4})", cell)
+    return match is not None and str(int(match[1]) + 1).endswith(match[2])
+
+
+def _irregularity(dates: list[datetime]) -> float:
+    """Return the distance travelled from row to row, which is least in the intended reading."""
+    return float(np.abs(np.diff(np.array(dates, dtype="datetime64[s]")).astype(float)).sum())
+
+
+def _number_grid(numbers: Floats, unit: str, cite: Cite) -> _Grid:
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{cite(int(np.isfinite(numbers).argmin()))} is not a time")
+    # Months written as 2000.08, 2000.17 are uneven by their last digit, and no more.
+    digits = next((k for k in range(7) if np.array_equal(numbers.round(k), numbers)), 0)
+    places, step = _places(numbers, cite, unit, 10.0**-digits if digits else 0)
+    index = numbers.min() + step * np.arange(places.max() + 1)
+    index[places] = numbers
+    is_whole = np.array_equal(index, index.round()) and np.abs(index).max() < 2**53
+    return _Grid(places, pd.Index(index.astype(np.int64) if is_whole else index), step, unit)
+
+
+def _date_grid(dates: list[datetime], cite: Cite) -> _Grid:
+    stamps = np.array(dates, dtype="datetime64[ms]")
+    seconds = (stamps - stamps.min()).astype(float) / 1000
+    typical = np.median(np.diff(np.unique(seconds))) if seconds.any() else 0
+    days = np.array([min(date.day, 28) for date in dates])
+    usual_day = np.median(days)
+    # Months differ in length, so rows that keep to one day of the month are counted in months.
+    if typical >= 28 * 86_400 and np.mean(np.abs(days - usual_day) <= 3) > 0.75:
+        months = np.array([12 * date.year + date.month for date in dates], dtype=float)
+        off_day = np.where(np.abs(days - usual_day) <= 3, 0, (days - usual_day) / 30)
+        places, step = _places(months + off_day, cite, "month", 0)
+        step = round(step)
+        step, unit = (step / 12, "year") if step % 12 == 0 else (step, "month")
+    else:
+        unit = next(
+            (unit for unit, span in _SECONDS.items() if typical >= span and typical % span == 0),
+            next((unit for unit, span in list(_SECONDS.items())[1:] if typical >= span), "second"),
+        )
+        places, step = _places(seconds / _SECONDS[unit], cite, unit, 0)
+    order = np.argsort(places)
+    filled = np.interp(np.arange(places.max() + 1), places[order], seconds[order])
+    index = pd.DatetimeIndex(stamps.min() + np.round(1000 * filled).astype("timedelta64[ms]"))
+    return _Grid(places, index, step, unit)
+
+
+def _places(
+    times: Floats, cite: Cite, unit: str, rounding: float
+) -> tuple[NDArray[np.int64], float]:
+    """Return each row's place on an even grid, and the grid's step."""
+    order = np.argsort(times, kind="stable")
+    jumps = np.diff(times[order])
+    if not jumps.all():
+        k = int(jumps.argmin())
+        raise InputError(
+            f"{cite(order[k + 1])} repeats the time of {cite(order[k])}; "
+            "keep one row for each time, with each series in a column of its own"
+        )
+    usual = float(np.quantile(jumps, 0.25, method="lower"))
+    single = jumps[np.abs(jumps - usual) <= 0.3 * usual]
+    is_rounded = (
+        4 * rounding <= usual and np.mean(np.abs(single - np.median(single)) > rounding / 2) > 0.1
+    )
+    step = float(single.mean() if is_rounded else np.median(single))
+    slack = max(JITTER * step, 1.01 * rounding * is_rounded)
+    counts = np.round(jumps / step)
+    if counts.sum() >= 2 * len(times):
+        k = int(jumps.argmax())
+        raise InputError(
+            f"more than half of the rows are missing at a step of {step:g} {unit}; the longest "
+            f"gap is from {cite(order[k])} to {cite(order[k + 1])}"
+        )
+    uneven = (counts == 0) | (np.abs(jumps - counts * step) > slack * np.sqrt(counts))
+    if uneven.any():
+        k = int(uneven.argmax())
+        raise InputError(
+            f"{cite(order[k + 1])} is {jumps[k]:g} after {cite(order[k])}, but the usual step is "
+            f"{step:g} (in {unit}s); times must be evenly spaced, though rows may be missing"
+        )
+    # Rows in any order are fine if they are complete. With gaps too, a time is likely mistyped.
+    direction = np.sign(np.diff(times))
+    if counts.max() > 1 and abs(direction.sum()) < len(direction):
+        k = int(np.argmax(direction != np.sign(direction.sum())))
+        raise InputError(
+            f"{cite(k + 1)} is out of order after {cite(k)}; correct or sort the times"
+        )
+    places = np.empty(len(times), dtype=np.int64)
+    places[order] = np.concatenate([[0], np.cumsum(counts)])
+    return places, float(f"{jumps.sum() / counts.sum():.12g}")
