@@ -9,15 +9,32 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated
+from itertools import pairwise
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from abm_hoi import __version__
 from abm_hoi.cli import commands
 from abm_hoi.errors import InputError
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Run a command. If an option's value has the wrong type, say which value it was."""
+        try:
+            return super().invoke(ctx)
+        except typer.BadParameter as error:
+            words = [part for word in ctx.obj for part in word.split("=", 1)]
+            given = [b for a, b in pairwise(words) if error.param and a in error.param.opts]
+            if given and given[-1] not in error.message:
+                error.message = f"{error.message} ({given[-1]!r})"
+            raise
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="Study higher-order interactions in ecology. Start with: abm-hoi demo",
     add_completion=False,
     no_args_is_help=True,
@@ -46,12 +63,13 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. A user's mistake exits 2, and a failure of the system 1, with one message."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: print(
             f"Warning: {message}", file=sys.stderr
         )
         try:
-            app(arguments, prog_name="abm-hoi")
+            app(words, prog_name="abm-hoi", obj=words)
         except InputError as error:
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(2)

@@ -61,7 +61,9 @@ def analyse(values: pd.DataFrame, sizes: Sequence[int] | None = None) -> Consist
             f"{GROUPS} groups of {largest} need {GROUPS * largest:,} runs without extinction at "
             f"one point, and there are {available:,}"
         )
-    table = {name: [_largest_effect(runs, size) for size in sizes] for name, runs in columns.items()}
+    table = {
+        name: [_largest_effect(runs, size) for size in sizes] for name, runs in columns.items()
+    }
     return Consistency(pd.DataFrame(table, index=pd.Index(sizes, name="size")))
 
 

@@ -32,7 +32,9 @@ def run_demo(folder: Path, *, workers: int | None = None) -> None:
     for name, study in STUDIES.items():
         if not (folder / f"{name}.toml").exists():  # it is there to be edited
             study.to_toml(folder / f"{name}.toml")
-        results[name] = run_study(study, folder / name, workers=workers, progress=True, report=False)
+        results[name] = run_study(
+            study, folder / name, workers=workers, progress=True, report=False
+        )
     for name, table in (("sweep", outputs.RUNS), ("sobol", outputs.SOBOL)):
         files.write_text(folder / table, files.read_text(folder / name / table))
     sweep = report.sections(results["sweep"], workers=workers)

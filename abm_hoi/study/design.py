@@ -254,7 +254,11 @@ def _plain_data(name: str, value: Any) -> Any:
         return {str(key): _plain_data(key, each) for key, each in value.items()}
     if isinstance(value, list | tuple | range) or hasattr(value, "tolist"):
         return [_plain_data(name, each) for each in value]
-    if hasattr(value, "__dataclass_fields__") and name in ("species", "competitions", "modifications"):
+    if hasattr(value, "__dataclass_fields__") and name in (
+        "species",
+        "competitions",
+        "modifications",
+    ):
         return _plain_data(name, vars(value))
     if not isinstance(value, str | int | float):
         raise InputError(f"{name} must be a number, text, a flag or a list of them, not {value!r}")

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from abm_hoi import files
-from abm_hoi.errors import InputError, check_whole
+from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.study import consistency, sobol
 from abm_hoi.study.design import Study
 from abm_hoi.study.store import FILE_NAME, Slot, Store
@@ -51,9 +51,29 @@ class Results:
         return self._load()
 
     @property
+    def has_species(self) -> bool:
+        """Whether the model is a community, and so knows of extinction."""
+        return "extinct" in self.runs
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether the study ran its own community on the compiled engine."""
+        return self.model == CompiledSubject.name
+
+    @property
+    def can_replay(self) -> bool:
+        """Whether `series` can make runs again."""
+        return self._replay is not None
+
+    @property
+    def series_length(self) -> int:
+        """The number of values in a full run's series."""
+        return self.steps if self.has_species else int(self.runs["recorded"].max())
+
+    @property
     def survivors(self) -> pd.DataFrame:
         """The runs in which no species died out."""
-        return self.runs[~self.runs["extinct"]] if "extinct" in self.runs else self.runs
+        return self.runs[~self.runs["extinct"]] if self.has_species else self.runs
 
     @property
     def outputs(self) -> list[str]:
@@ -72,7 +92,7 @@ class Results:
         """
         points = self.runs.groupby("point")
         table = points[list(self.study.varied)].first().assign(runs=points.size())
-        if "extinct" in self.runs:
+        if self.has_species:
             table["extinct_share"] = points["extinct"].mean()
         return table.join(means_with_intervals(self.survivors, "point", self.outputs))
 
@@ -80,9 +100,13 @@ class Results:
         """Return the Sobol indices of each output, and of extinction."""
         return sobol.analyse(self.study, self.runs, self.outputs)
 
-    def sobol_repeats(self) -> pd.DataFrame:
+    def sobol_repeats(self, outputs: Sequence[str] | None = None) -> pd.DataFrame:
         """Return the indices from each replicate alone, whose spread Fig. 4 of the paper shows."""
-        return sobol.repeat(self.study, self.runs, self.outputs)
+        return sobol.repeat(
+            self.study,
+            self.runs,
+            [check_choice("output", name, self.outputs) for name in outputs or self.outputs],
+        )
 
     def consistency(
         self, sizes: Sequence[int] | None = None, *, point: int = 0
@@ -136,7 +160,7 @@ def means_with_intervals(runs: pd.DataFrame, by: Any, columns: Sequence[str]) ->
 def open_study(folder: files.PathLike, *, model: type[mesa.Model] | None = None) -> Results:
     """Return the results in a study's folder, whether it is finished, stopped or still running.
 
-    A user's own `model` class is needed only to make runs again: a store never names code to import.
+    A `model` class of your own is needed only to make runs again; a store imports no code.
     """
     with closing(Store(Path(folder) / FILE_NAME)) as store:
         if store.get("study") is None:

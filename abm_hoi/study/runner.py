@@ -197,7 +197,9 @@ def _run_missing(store: Store, subject: Subject, workers: int, client: Any, prog
 
     def batches() -> Iterator[list[_Job]]:
         jobs = (
-            _Job(s.point_id, s.replicate, subject.seed(s.point.key, s.replicate), s.point.parameters)
+            _Job(
+                s.point_id, s.replicate, subject.seed(s.point.key, s.replicate), s.point.parameters
+            )
             for s in store.slots(study)
             if s.record is None
         )

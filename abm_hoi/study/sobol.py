@@ -110,7 +110,9 @@ def _indices(design: Sobol, values: Any, seed: int, *, resamples: int) -> tuple[
     if len(blocks) < 2 or np.ptp(blocks[:, [0, -1]]) <= 1e-12 * np.abs(blocks).max():
         size = design.problem["num_vars"]
         nothing = dict.fromkeys(_INDICES, np.full(size, np.nan))
-        return nothing | dict.fromkeys(("S2", "S2_conf"), np.full((size, size), np.nan)), len(blocks)
+        return nothing | dict.fromkeys(("S2", "S2_conf"), np.full((size, size), np.nan)), len(
+            blocks
+        )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a resample of a rare event may be constant
         found = sobol.analyze(

@@ -94,7 +94,9 @@ class MesaSubject:
 
     def __post_init__(self) -> None:
         if not (isinstance(self.model_class, type) and issubclass(self.model_class, mesa.Model)):
-            raise InputError(f"the model must be a subclass of mesa.Model, not {self.model_class!r}")
+            raise InputError(
+                f"the model must be a subclass of mesa.Model, not {self.model_class!r}"
+            )
 
     @property
     def name(self) -> str:

@@ -1,0 +1,112 @@
+"""``abm-hoi study``."""
+
+import sys
+from contextlib import nullcontext
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from abm_hoi.cli import options, output, sources
+from abm_hoi.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from abm_hoi.study import Results
+    from abm_hoi.study.runner import Estimate
+
+app = typer.Typer()
+
+
+@app.command()
+def study(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A study's TOML file or ODD document.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Its folder.  [default: results/<FILE's name>]"),
+    ] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="MODULE:CLASS", help="Run your own Mesa model.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only print the number of runs and their time.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run a sweep or a Sobol design; run again, it resumes."""
+    design = sources.read_study(file)
+    folder = out or Path("results") / file.stem
+    model_class = _import_class(model) if model else None
+
+    from abm_hoi import parallel
+    from abm_hoi.study import estimate_study, run_study
+
+    with parallel.connect(scheduler) if scheduler else nullcontext() as client:
+        if dry_run:
+            threads = sum(client.nthreads().values()) if client else 0
+            estimate = estimate_study(design, folder, model=model_class, workers=threads or workers)
+            _print_estimate(estimate, as_json)
+            return
+        try:
+            results = run_study(
+                design, folder, model=model_class, workers=workers, client=client, progress=True
+            )
+        except KeyboardInterrupt:
+            output.note("Stopped. The finished runs are kept; the same command carries on.")
+            raise typer.Exit(130) from None
+    _print_results(results, folder, as_json)
+    if len(results.failures):
+        output.note(
+            f"Error: {len(results.failures):,} runs failed, the first with "
+            f"{results.failures['error'].iloc[0]}\nThey are listed in {folder / 'failures.csv'}, "
+            "and the same command tries them again."
+        )
+        raise typer.Exit(1)
+
+
+def _import_class(name: str) -> Any:
+    module_name, _, class_name = name.rpartition(":")
+    if not module_name or not class_name:
+        raise InputError(f"--model must be MODULE:CLASS, such as my_model:Forest, not {name!r}")
+    path = Path(module_name)
+    if path.suffix == ".py":
+        module_name = path.stem
+    sys.path.insert(0, str(path.resolve().parent))
+    try:
+        module = import_module(module_name)
+    except Exception as error:
+        raise InputError(f"cannot import {module_name}: {type(error).__name__}: {error}") from None
+    if not hasattr(module, class_name):
+        classes = [key for key, value in vars(module).items() if isinstance(value, type)]
+        raise unknown(f"class in {module_name}", class_name, classes)
+    return getattr(module, class_name)
+
+
+def _print_estimate(estimate: "Estimate", as_json: bool) -> None:
+    if as_json:
+        output.print_json(asdict(estimate) | {"seconds": estimate.seconds})
+        return
+    topped = f" (up to {estimate.most_runs:,} with topping up)" * (
+        estimate.most_runs > estimate.runs
+    )
+    print(f"{estimate.runs:,} runs{topped}, of which {estimate.done:,} are done.")
+    units = ((2 * 86400, 86400, "days"), (7200, 3600, "hours"), (120, 60, "minutes"))
+    _, size, unit = next((u for u in units if estimate.seconds > u[0]), (0, 1, "seconds"))
+    print(
+        f"About {estimate.seconds / size:,.1f} {unit} to go with --workers {estimate.workers}, "
+        f"at {estimate.seconds_per_run:.2g} s a run."
+    )
+
+
+def _print_results(results: "Results", folder: Path, as_json: bool) -> None:
+    counts = {"runs": results.count, "failed": len(results.failures)}
+    if as_json:
+        output.print_json(counts | {"out": str(folder), "report": str(folder / "report.html")})
+    else:
+        print(f"{results.count:,} runs are in {folder / 'runs.csv'}")
+        print(f"Report: {folder / 'report.html'}")

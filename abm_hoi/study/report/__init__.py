@@ -1,0 +1,40 @@
+"""A study's report: which sections it has, and in what order."""
+
+from typing import Any
+
+from abm_hoi.study.report import account, dynamics, sensitivity
+from abm_hoi.study.report.responses import Responses
+from abm_hoi.study.results import Results
+from abm_hoi.viz import document
+from abm_hoi.viz.document import Section
+
+
+def render(results: Results, *, workers: int | None = None, client: Any = None) -> str:
+    """Return the report as HTML."""
+    body = sections(results, workers=workers, client=client)
+    return document.render(results.study.name, account.lead(results), body)
+
+
+def sections(results: Results, *, workers: int | None = None, client: Any = None) -> list[Section]:
+    """Return the report's sections. Those that do not apply have no blocks."""
+    described: Section = ("What was run", account.describe(results))
+    if results.runs.empty:
+        return [described]
+    responses = Responses(results)
+    periods = dynamics.sample_periods(results, workers=workers, client=client)
+    sample = dynamics.sample_run(results)
+    return [
+        described,
+        ("Abundances" if results.has_species else "Means", responses.means()),
+        ("Oscillations", [*responses.oscillations(), *dynamics.cycles(responses, periods)]),
+        ("Extinctions", responses.extinctions()),
+        ("Sobol indices", sensitivity.sobol(results)),
+        ("Enough runs?", sensitivity.consistency(results)),
+        ("One run", dynamics.one_run(results, sample)),
+        ("Mean field", dynamics.mean_field(results, sample, periods)),
+    ]
+
+
+def sensitivity_only(results: Results) -> Section:
+    """Return a Sobol study as one section, to join another study's report."""
+    return "Sobol indices", [*account.design(results), *sensitivity.sobol(results)]

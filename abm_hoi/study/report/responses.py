@@ -1,0 +1,130 @@
+"""Means, VMEOF and extinctions against the varied parameters."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv
+
+from abm_hoi.study import cycles
+from abm_hoi.study.results import Results, means_with_intervals
+from abm_hoi.viz import studies, style
+from abm_hoi.viz.document import Block, Notice, Picture, Table, cell_text
+from abm_hoi.viz.studies import Quantity
+
+MOST_SERIES = 12
+_BINS = 6
+
+
+class Responses:
+    """The sections that show one table, a row per point, against the design."""
+
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        study = results.study
+        self.names = results.names[:MOST_SERIES]
+        levels = cycles.red_noise_levels(results.runs, self.names, results.series_length)
+        self.table = results.summary().join(levels)
+        # The parameter with the most values goes along the axis.
+        self.varied = sorted(study.varied, key=lambda name: -len(study.sweep.get(name, ())))
+
+    def means(self) -> list[Block]:
+        """Return the mean of each series."""
+        label = "mean abundance" if self.results.has_species else "mean"
+        over = " over the runs in which all species persist" * self.results.has_species
+        blocks: list[Block] = [f"Each run's mean after the burn-in, averaged{over}."]
+        if len(self.names) < len(self.results.names):
+            blocks.append(Notice(f"The first {MOST_SERIES} series are shown; runs.csv has all."))
+        if "recorded" in self.results.runs and self.results.runs["recorded"].nunique() > 1:
+            blocks.append(Notice("Some runs stopped early, so the means cover different lengths."))
+        return [*blocks, *self.show(self._quantities("mean", label), f"The {label}.")]
+
+    def oscillations(self) -> list[Block]:
+        """Return each series' VMEOF beside its red-noise level."""
+        if self.table[[f"vmeof_{name}" for name in self.names]].isna().all(axis=None):
+            return ["No run has a VMEOF: each had an extinction, or is constant or too short."]
+        text = (
+            "VMEOF is the share of a series' variance in its two leading EOFs, with a window of a "
+            "fifth of the series: the higher it is, the more one oscillation dominates. Red noise "
+            "has a high VMEOF too. Its level here is that of AR(1) surrogates fitted to the same "
+            "runs; the table gives their mean and 95th percentile."
+        )
+        caption = "VMEOF. Dotted: the mean for fitted red noise."
+        return [text, *self.show(self._quantities("vmeof", "VMEOF"), caption)]
+
+    def extinctions(self) -> list[Block]:
+        """Return the share of runs that lost a species."""
+        if not self.results.has_species:
+            return []
+        lost, runs = int(self.results.runs["extinct"].sum()), len(self.results.runs)
+        if not lost:
+            return [f"No species died out in any of the {runs:,} runs."]
+        text = (
+            f"{lost:,} of {runs:,} runs ({lost / runs:.1%}) lost a species. Where that share is "
+            "high, the averages above describe the survivors only."
+        )
+        share = Quantity("extinct_share", "", "share with an extinction", limits=(-0.03, 1.03))
+        return [text, *self.show([share], "The share of runs with an extinction.")]
+
+    def show(
+        self, shown: Sequence[Quantity], caption: str, table: pd.DataFrame | None = None
+    ) -> list[Block]:
+        """Return figures of the quantities against the varied parameters, and their table."""
+        table, study = self.table if table is None else table, self.results.study
+        numbers = Table(self._numbers(table, shown), "The numbers" if self.varied else "")
+        if not self.varied:
+            return [numbers]
+        if study.sobol:
+            trends = {name: self._trend(table, name, shown) for name in self.varied[:6]}
+            figure = studies.scatter_figure(table, trends, shown, study.sobol.log)
+            how = "Dots: the design's points. Line: their mean in bins, with 95% intervals."
+            return [Picture(figure, f"{caption} {how}"), numbers]
+        if f"{shown[0].column}_ci" in table:
+            caption += " Bars: 95% intervals of the mean over replicates."
+        if np.prod([len(study.sweep[name]) for name in self.varied[2:]]) > studies.MOST_ROWS:
+            caption += f" The first {studies.MOST_ROWS} combinations are drawn."
+        figures = [
+            studies.sweep_figure(table, self.varied, shown[start : start + 3])
+            for start in range(0, len(shown), 3)
+        ]
+        return [*(Picture(figure, caption) for figure in figures), numbers]
+
+    def _quantities(self, statistic: str, label: str) -> list[Quantity]:
+        is_share = statistic == "vmeof"
+        return [
+            Quantity(
+                f"{statistic}_{name}",
+                name,
+                label,
+                colour,
+                level=f"red_noise_{name}" if is_share else None,
+                limits=(0, 1.03) if is_share else None,
+            )
+            for name, colour in zip(self.names, style.species_colours(self.names), strict=True)
+        ]
+
+    def _trend(self, table: pd.DataFrame, name: str, shown: Sequence[Quantity]) -> pd.DataFrame:
+        columns = [name, *(c for q in shown for c in (q.column, q.level) if c in table)]
+        bins = np.ceil(table[name].rank(pct=True) * _BINS).to_numpy()
+        return means_with_intervals(table, bins, columns)
+
+    def _numbers(self, table: pd.DataFrame, shown: Sequence[Quantity]) -> pd.DataFrame:
+        numbers = table[[*self.results.study.varied, "runs"]].copy()
+        if "extinct_share" in table:
+            lost = (table["extinct_share"] * table["runs"]).round()
+            numbers["extinct"] = lost.astype(int)
+        for quantity in shown:
+            column = table[quantity.column].map(cell_text)
+            if (interval := table.get(f"{quantity.column}_ci")) is not None:
+                column += interval.map(lambda half: "" if pd.isna(half) else f" ± {half:.2g}")
+            numbers[quantity.column] = column
+            if quantity.column == "extinct_share":  # Clopper and Pearson's interval
+                rest = table["runs"] - lost
+                numbers["95% from"] = betaincinv(lost, rest + 1, 0.025).where(lost > 0, 0.0)
+                numbers["to"] = betaincinv(lost + 1, rest, 0.975).where(rest > 0, 1.0)
+            if quantity.level:
+                numbers[f"noise {quantity.title}"] = table[quantity.level].round(3)
+                numbers[f"95th {quantity.title}"] = table[f"red_noise_p95_{quantity.title}"].round(
+                    3
+                )
+        return numbers

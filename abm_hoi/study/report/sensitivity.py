@@ -1,0 +1,90 @@
+"""The Sobol indices, and the consistency analysis."""
+
+import pandas as pd
+
+from abm_hoi.study.consistency import GROUPS, SIZES
+from abm_hoi.study.report.responses import MOST_SERIES
+from abm_hoi.study.results import Results
+from abm_hoi.viz import studies, style
+from abm_hoi.viz.document import Block, Notice, Picture, Table
+
+_FEWEST_REPEATS = 5
+
+
+def sobol(results: Results) -> list[Block]:
+    """Return the indices, what they mean, and what is wrong with them."""
+    if results.study.sobol is None:
+        return []
+    indices = results.sobol()
+    table = indices.table
+    hidden = {f"{s}_{name}" for s in ("mean", "vmeof") for name in results.names[MOST_SERIES:]}
+    drawn = table[~table["output"].isin(hidden)]
+    figure = studies.sobol_figure(drawn, min(3, drawn["output"].nunique()))
+    blocks: list[Block] = [
+        "A first-order index is the share of an output's variance that a parameter explains alone; "
+        "a total index adds its interactions. Chance variation between runs inflates every total "
+        "index. The noise floor measures that, as the total index of a dummy parameter: only what "
+        "rises above it is an effect, and more replicates lower it.",
+        _effects(table),
+        Picture(figure, "Sobol indices with 95% bootstrap intervals."),
+        *_cautions(table, results.study.sobol.samples),
+        Table(table, "The numbers"),
+    ]
+    if len(indices.pairs):
+        blocks.append(Table(indices.pairs, "Second-order indices"))
+    if results.study.replicates >= _FEWEST_REPEATS:
+        outputs = results.outputs[: min(3, len(results.names))]
+        repeats = results.sobol_repeats(outputs)
+        if len(repeats):
+            caption = "The spread of the total indices when each replicate is analysed alone."
+            blocks.append(Picture(studies.spread_figure(repeats, outputs), caption))
+    return blocks
+
+
+def _effects(table: pd.DataFrame) -> str:
+    above = table["ST"] - table["ST_conf"] > table["noise_floor"] + table["noise_floor_conf"]
+    clear = table[above | (table["S1"] > table["S1_conf"])]
+    found = [
+        f"{name} on {', '.join(own['output'])}"
+        for name, own in clear.groupby("parameter", sort=False)
+    ]
+    rule = "the first-order interval lies above zero, or the total one above the floor's"
+    return f"Effects for which {rule}: {'; '.join(found) or 'none'}."
+
+
+def _cautions(table: pd.DataFrame, samples: int) -> list[Block]:
+    blocks: list[Block] = []
+    if dropped := table["blocks_dropped"].max():
+        blocks.append(
+            Notice(
+                f"Up to {dropped} of {samples} blocks were dropped, because one of their points "
+                "had "
+                "no usable run. The indices then describe only the part of the ranges that is left."
+            )
+        )
+    if ((table["S1"] < 0) | (table["S1_conf"] > table["S1"].abs())).any():
+        blocks.append(
+            "Some indices are negative, or smaller than their intervals. No true index is "
+            "negative: "
+            "these cannot be told from zero with so few samples. Raise samples and run the study "
+            "again; only the new runs are made."
+        )
+    return blocks
+
+
+def consistency(results: Results) -> list[Block]:
+    """Return the consistency analysis of a single setting with enough runs."""
+    counts = results.survivors[results.outputs].count()
+    if results.study.varied or not counts[counts > 0].min() >= GROUPS * SIZES[1]:
+        return []
+    analysis = results.consistency()
+    figure, ((ax,),) = style.panels(size=(7, 3.6))
+    analysis.plot(ax)
+    most = analysis.table.index.max()
+    enough = [f"{output} {size or f'more than {most}'}" for output, size in analysis.enough.items()]
+    return [
+        f"{GROUPS} groups of runs are compared by Vargha and Delaney's A. A group is large enough "
+        f"when chance alone makes at most a small difference. Runs needed: {'; '.join(enough)}.",
+        Picture(figure, "The largest difference between the first group and another."),
+        Table(analysis.to_frame(), "The numbers"),
+    ]

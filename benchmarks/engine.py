@@ -1,0 +1,158 @@
+"""The engine against two C programs, and against itself at other sizes.
+
+Every figure is a ratio of CPU times taken in turn within this run. Keep the machine idle.
+"""
+
+import math
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from itertools import product
+from pathlib import Path
+
+from abm_hoi import Community, Competition, CompiledHOIModel, Modification, Species, simulate
+from abm_hoi.study import Study, run_study
+
+SEEDS = range(1, 6)
+SETTINGS = list(product((1, 0.01), (1, 3, 10, 30, 100)))
+TYPICAL = {"beta": -25, "omega": 0.01, "radius": 10}
+MEMORY_PROBE = """
+import abm_hoi
+def kilobytes(name):
+    return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith(name))
+abm_hoi.simulate(beta=1, steps=1, burn_in=0)
+before = kilobytes("VmRSS")
+abm_hoi.simulate(width=2000, height=2000, initial=20_000, steps=2000, burn_in=0, **{typical})
+print((kilobytes("VmHWM") - before) / 1000)
+"""
+
+
+def build(name: str, folder: Path) -> Path:
+    source = Path(__file__).with_name(f"{name}.c")
+    subprocess.run(["cc", "-O3", "-march=native", source, "-o", folder / name, "-lm"], check=True)
+    return folder / name
+
+
+def c_seconds(*command: object) -> float:
+    return float(subprocess.check_output([str(word) for word in command]).split()[-1])
+
+
+def seconds(
+    call: Callable[..., object], *args: object, clock=time.process_time, **keywords
+) -> float:
+    start = clock()
+    call(*args, **keywords)
+    return clock() - start
+
+
+def against_c(dense: Path, floor: Path) -> None:
+    print("omega  radius  ours (s)  dense / ours  ours / floor")
+    gains, gaps = [], []
+    for omega, radius in SETTINGS:
+        rounds = [
+            (
+                c_seconds(dense, -25, omega, radius, seed),
+                seconds(simulate, beta=-25, omega=omega, radius=radius, seed=seed),
+                c_seconds(floor),
+            )
+            for seed in SEEDS
+        ]
+        gains.append(statistics.median(base / ours for base, ours, _ in rounds))
+        gaps.append(statistics.median(ours / limit for _, ours, limit in rounds))
+        taken = statistics.median(ours for _, ours, _ in rounds)
+        print(f"{omega:5}  {radius:6}  {taken:8.3f}  {gains[-1]:12.1f}  {gaps[-1]:12.2f}")
+    mean = statistics.geometric_mean
+    print(f"Against dense_baseline.c: {mean(gains):.1f}× as fast; at worst {min(gains):.1f}×")
+    print(f"Against walker_floor.c: {mean(gaps):.2f}× its time; at worst {max(gaps):.2f}×")
+
+
+def against_mesa(dense: Path) -> None:
+    """The Mesa engine runs a tenth of the steps, and pays for building its grid ten times over."""
+    simulate(**TYPICAL, steps=1, burn_in=0, width=30, height=30, engine="mesa")
+    plain = 10 * seconds(simulate, **TYPICAL, steps=3000, burn_in=1000, seed=1, engine="mesa")
+    ours = statistics.median(seconds(simulate, **TYPICAL, seed=seed) for seed in SEEDS)
+    base = c_seconds(dense, *TYPICAL.values(), 1)
+    print(f"The Mesa engine: {plain / ours:.0f}× the compiled one's time, {plain / base:.0f}× C's")
+
+
+def in_a_study(folder: Path) -> None:
+    ratios = []
+    for seed in SEEDS:
+        study = Study(model=TYPICAL, replicates=12, seed=seed)
+        taken = seconds(run_study, study, folder / f"cost{seed}", workers=1, report=False)
+        ratios.append(taken / sum(seconds(simulate, **TYPICAL, seed=s) for s in range(12)))
+    print(f"A run in a study: {statistics.median(ratios):.2f}× the bare simulation")
+
+
+def two_workers(dense: Path, folder: Path) -> None:
+    """Wall time, here only. Starting the workers is included."""
+
+    def copies(count: int) -> None:
+        command = ["sh", "-c", f"for seed in 1 2 3 4 5; do '{dense}' -25 0.01 10 $seed; done"]
+        for process in [subprocess.Popen(command, stdout=subprocess.DEVNULL) for _ in range(count)]:
+            process.wait()
+
+    study, wall = Study(model=TYPICAL, replicates=600), time.perf_counter
+    c, ours = {}, {}
+    for count in (1, 2):
+        c[count] = seconds(copies, count, clock=wall) / count
+        out = folder / f"workers{count}"
+        ours[count] = seconds(run_study, study, out, workers=count, report=False, clock=wall)
+    gain, limit = ours[1] / ours[2], c[1] / c[2]
+    print(f"Two workers gain {gain:.2f}×; two copies of C gain {limit:.2f}×: {gain / limit:.0%}")
+
+
+def per_step_and_turn(community: Community, steps: int) -> tuple[float, float]:
+    model = CompiledHOIModel(community, seed=1)
+    model.skip(200)
+    start = time.process_time()
+    turns = model.advance(steps).sum()
+    taken = time.process_time() - start
+    return taken / steps, taken / turns
+
+
+def at_scale() -> None:
+    paper = Community().with_parameters(**TYPICAL)
+
+    def relative(community: Community, steps: int, measure: int) -> float:
+        return statistics.median(
+            per_step_and_turn(community, steps)[measure] / per_step_and_turn(paper, 30_000)[measure]
+            for _ in range(3)
+        )
+
+    for area in (10, 100):
+        side = round(200 * math.sqrt(area))
+        larger = paper.with_parameters(width=side, height=side, initial=200 * area)
+        print(f"{area}× the area: {relative(larger, 100_000 // area, 0):.1f}× the time per step")
+    names = "ABCDEFGHIJ"
+    pairs = [(names[i - 1], names[i]) for i in range(10)]
+    many = Community(
+        species=[Species(name, initial=60) for name in names],
+        competitions=[Competition(*pair) for pair in pairs],
+        modifications=[Modification(names[i - 2], pair, **TYPICAL) for i, pair in enumerate(pairs)],
+    )
+    print(f"Ten species, ten modifications: {relative(many, 10_000, 1):.2f}× the time per turn")
+    if sys.platform == "linux":
+        probe = [sys.executable, "-c", MEMORY_PROBE.format(typical=TYPICAL)]
+        print(f"2000×2000 cells: {float(subprocess.check_output(probe)):.0f} MB beyond the imports")
+
+
+def main() -> None:
+    print(platform.platform(), "Python", platform.python_version())
+    simulate(**TYPICAL)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        dense, floor = build("dense_baseline", folder), build("walker_floor", folder)
+        against_c(dense, floor)
+        against_mesa(dense)
+        at_scale()
+        in_a_study(folder)
+        two_workers(dense, folder)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,238 @@
+"""The paper's claims as checks on the runs.
+
+An effect must be three standard errors from zero, and at least as large as stated. "No effect"
+must be shown too: the whole interval has to lie within the margin.
+"""
+
+from dataclasses import dataclass
+from math import hypot
+
+import pandas as pd
+
+from abm_hoi.study.cycles import red_noise_levels
+
+from ..protocol import Claim, Verdict, verdict
+from .studies import OMEGAS, RADII, Evidence
+
+_Z = 3
+_OUR_RULES = (
+    "The paper leaves open the edges, the order of turns and where a winner ends up; "
+    "our choices may differ from the authors'."
+)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean, or a difference of independent means, and its standard error."""
+
+    value: float
+    error: float
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        return Estimate(self.value - other.value, hypot(self.error, other.error))
+
+    def __format__(self, spec: str) -> str:
+        return f"{self.value:{spec}} ± {self.error:{spec.lstrip('+')}}"
+
+    def exceeds(self, least: float) -> Verdict:
+        """Judge the claim that the true value is positive and at least `least`."""
+        holds = self.value > _Z * self.error and self.value >= least
+        return verdict(holds=holds, fails=self.value + _Z * self.error < least)
+
+    def within(self, margin: float) -> Verdict:
+        """Judge the claim that the true value is within `margin` of zero."""
+        size, reach = abs(self.value), _Z * self.error
+        return verdict(holds=size + reach < margin, fails=size - reach > margin)
+
+
+def mean(runs: pd.DataFrame, column: str, **where: object) -> Estimate:
+    """Return a column's mean over the runs without extinction; `where` gives values or tuples."""
+    chosen = ~runs["extinct"]
+    for name, values in where.items():
+        chosen &= runs[name].isin(values if isinstance(values, tuple) else [values])
+    return Estimate(runs[column][chosen].mean(), runs[column][chosen].sem())
+
+
+def both(*verdicts: Verdict) -> Verdict:
+    """Judge a claim of several parts."""
+    return verdict(holds=set(verdicts) == {"replicated"}, fails="not replicated" in verdicts)
+
+
+def check(evidence: Evidence) -> list[Claim]:
+    """Return every claim, in the paper's order."""
+    return [*_baseline(evidence), *_means(evidence), *_oscillations(evidence), *_control(evidence)]
+
+
+def _baseline(evidence: Evidence) -> list[Claim]:
+    runs = evidence.baseline.runs
+    lost = Estimate(runs["extinct"].mean(), runs["extinct"].sem())
+    noise = red_noise_levels(runs, ("A",), evidence.baseline.steps)["red_noise_A"].iloc[0]
+    vmeof = mean(runs, "vmeof_A")
+    table = evidence.baseline.consistency().table[["mean_A", "mean_B", "mean_C"]].max(axis=1)
+    at_100 = table.get(100, float("nan"))
+    return [
+        Claim(
+            "Without an HOI the three species coexist consistently (section 2.5)",
+            "under 5% of runs lose a species",
+            f"{lost:.1%} of {len(runs):,} runs",
+            lost.within(0.05),
+        ),
+        Claim(
+            "100 repetitions are enough (section 2.5)",
+            "the largest A-measure of the mean abundances is at most 0.56 for groups of 100",
+            "; ".join(f"{value:.3f} for {size}" for size, value in table.items()),
+            verdict(holds=at_100 <= 0.56, fails=at_100 > 0.56),
+            "The A-measure of two groups of 100 has a standard error of 0.041 for any model, so "
+            "the "
+            "largest of 19 seldom stays under 0.56. The paper's supplement may use a laxer rule.",
+        ),
+        Claim(
+            "Without an HOI the abundances oscillate more than red noise does (Fig. 6)",
+            "the VMEOF of A exceeds the mean for fitted red noise by 0.02 or more",
+            f"{vmeof:.3f} against {noise:.3f}",
+            (vmeof - Estimate(noise, 0)).exceeds(0.02),
+            "The paper's red noise is not specified. Ours is fitted to each run with Allen and "
+            "Smith's bias correction, and is so red that its VMEOF is high too.",
+        ),
+    ]
+
+
+def _means(evidence: Evidence) -> list[Claim]:
+    runs = evidence.strength.runs
+
+    def change(species: str, beta: int) -> Estimate:
+        column = f"mean_{species}"
+        return mean(runs, column, beta=beta, radius=100) - mean(runs, column, beta=0, radius=100)
+
+    def by_speed(radius: int) -> Estimate:
+        slow, fast = (mean(runs, "mean_A", beta=-25, radius=radius, omega=w) for w in (0.001, 1))
+        return slow - fast
+
+    a, b, c = (change(species, -25) for species in "ABC")
+    up = {species: change(species, 25) for species in "ABC"}
+    indices = (
+        evidence.sobol["negative"].sobol().table.set_index(["output", "parameter"]).loc["mean_A"]
+    )
+    total, error = indices["ST"], indices["ST_conf"] / 1.96
+    rival = total.drop("beta").idxmax()
+    lead = Estimate(total["beta"], error["beta"]) - Estimate(total[rival], error[rival])
+    return [
+        Claim(
+            "Negative β raises the abundance of A and lowers that of C (Fig. 5)",
+            "from β = 0 to −25 at R = 100, A gains and C loses 20 agents or more",
+            f"A {a:+.1f}, C {c:+.1f}",
+            both(a.exceeds(20), (Estimate(0, 0) - c).exceeds(20)),
+        ),
+        Claim(
+            "B gains only slightly with negative β (Fig. 5)",
+            "B gains 5 agents or more, and under half of what A gains",
+            f"B {b:+.1f}, A {a:+.1f}",
+            both(b.exceeds(5), (Estimate(a.value / 2, a.error / 2) - b).exceeds(1)),
+        ),
+        Claim(
+            "Positive β does not affect the mean abundances (section 3.1)",
+            "from β = 0 to 25 at R = 100, every mean changes by under 20 agents (a tenth)",
+            ", ".join(f"{species} {value:+.1f}" for species, value in up.items()),
+            both(*(value.within(20) for value in up.values())),
+            f"The mean field moves in the same direction. {_OUR_RULES}",
+        ),
+        Claim(
+            "For negative β, β matters far more to the mean of A than ω or R (Fig. 4)",
+            "β's total Sobol index exceeds both others by 0.3 or more",
+            ", ".join(f"{name} {total[name]:.2f} ± {error[name]:.2f}" for name in total.index),
+            lead.exceeds(0.3),
+        ),
+        Claim(
+            "ω changes the mean of A at R = 3, but not at R = 100 (Fig. 5)",
+            "at β = −25, ω = 0.001 adds 20 agents or more to ω = 1 at R = 3, and differs by "
+            "under 20 at R = 100",
+            f"{by_speed(3):+.1f} at R = 3, {by_speed(100):+.1f} at R = 100",
+            both(by_speed(3).exceeds(20), by_speed(100).within(20)),
+        ),
+    ]
+
+
+def _oscillations(evidence: Evidence) -> list[Claim]:
+    def vmeof(**where: object) -> Estimate:
+        return mean(evidence.runs, "vmeof_A", **where)
+
+    base = vmeof(beta=0)
+    rises = [vmeof(beta=25, radius=r, omega=w) - base for r in RADII for w in OMEGAS]
+    damping = base - vmeof(beta=-25, radius=100, omega=1)
+    dip = vmeof(beta=-5, radius=3, omega=1)
+    down, up = base - dip, vmeof(beta=-25, radius=3, omega=1) - dip
+    slow = base - vmeof(beta=-25, radius=(30, 100), omega=0.001)
+    middle = vmeof(beta=25, radius=3, omega=(0.003, 0.01, 0.03))
+    peak = [middle - vmeof(beta=25, radius=3, omega=omega) for omega in (0.001, 1)]
+    flat = vmeof(beta=-25, radius=100, omega=0.1) - vmeof(beta=-25, radius=100, omega=1)
+    rise, least = vmeof(beta=25) - base, min(rises, key=lambda each: each.value)
+    return [
+        Claim(
+            "Positive β strengthens the oscillations, for all ω and R (Fig. 6)",
+            "at β = 25 VMEOF is 0.02 or more above β = 0 overall, and above it in each of 16 "
+            "settings",
+            f"{rise:+.3f} overall; the least is {least:+.3f}",
+            both(
+                rise.exceeds(0.02),
+                verdict(holds=least.value > 0, fails=least.value < -_Z * least.error),
+            ),
+            "These are the survivors only: many runs at β = 25 lose a species, which the paper "
+            "does not report.",
+        ),
+        Claim(
+            "At R = 100, negative β damps the oscillations (Fig. 6d)",
+            "at ω = 1, VMEOF is lower at β = −25 than at β = 0 by 0.1 or more",
+            f"lower by {damping:.3f}",
+            damping.exceeds(0.1),
+        ),
+        Claim(
+            "At R = 3, VMEOF first falls and then rises again as β goes negative (Fig. 6a)",
+            "at ω = 1, VMEOF at β = −5 is 0.03 or more below that at both 0 and −25",
+            f"below by {down:.3f} and {up:.3f}",
+            both(down.exceeds(0.03), up.exceeds(0.03)),
+        ),
+        Claim(
+            "A very slow modification hardly changes the oscillations, unlike a fast one (Fig. 6)",
+            "at β = −25 and R ≥ 30, ω = 0.001 is within 0.1 of β = 0, while ω = 1 is lower by "
+            "0.1 or more",
+            f"lower by {slow:+.3f} when slow, {damping:.3f} when fast",
+            both(slow.within(0.1), damping.exceeds(0.1)),
+        ),
+        Claim(
+            "At R = 3 and positive β, the oscillations peak near ω = 0.01 (Fig. 8a)",
+            "at β = 25, VMEOF for ω from 0.003 to 0.03 is 0.02 or more above both ω = 0.001 and 1",
+            f"above by {peak[0]:.3f} and {peak[1]:.3f}",
+            both(*(each.exceeds(0.02) for each in peak)),
+        ),
+        Claim(
+            "At a wide radius, ω above 0.01 makes little difference (Fig. 8d)",
+            "at β = −25 and R = 100, VMEOF at ω = 0.1 and 1 differ by under 0.05",
+            f"{flat:+.3f}",
+            flat.within(0.05),
+        ),
+    ]
+
+
+def _control(evidence: Evidence) -> list[Claim]:
+    pairwise = evidence.pairwise.runs.rename(columns={"alpha.A.B": "alpha"})
+    fields = evidence.fields
+    strength = mean(fields, "mean_abs_m", beta=-25, radius=30, omega=0.01).value
+    alpha = min(pairwise["alpha"].unique(), key=lambda each: abs(each - 0.3 * strength))
+    gap = mean(pairwise, "vmeof_A", alpha=alpha)
+    gap -= mean(evidence.strength.runs, "vmeof_A", beta=-25, radius=30, omega=0.01)
+    reversed_runs = pairwise[pairwise["alpha"] < 0]["extinct"]
+    return [
+        Claim(
+            "The HOI itself changes the oscillations, not only the mean strength it gives (Fig. 7)",
+            "at β = −25, R = 30, ω = 0.01, VMEOF is 0.1 or more below that of a pairwise system "
+            "whose α_AB is nearest to 0.3 × mean |m|",
+            f"lower by {gap:.3f} than at α_AB = {alpha} (mean |m| is {strength:.2f})",
+            gap.exceeds(0.1),
+        ),
+        Claim(
+            "Reversing A against B without an HOI leads to extinction (section 3.2.2)",
+            "95% or more of the runs with α_AB < 0 lose a species",
+            f"{reversed_runs.sum()} of {len(reversed_runs)}",
+            verdict(holds=reversed_runs.mean() >= 0.95),
+        ),
+    ]

@@ -1,0 +1,79 @@
+"""Replicate papers, and write their figures, ``claims.csv`` and one report."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from abm_hoi import __version__, files
+from abm_hoi.errors import check_choice
+from abm_hoi.viz import document, style
+
+from . import PAPERS
+from .protocol import Findings, Setting
+
+VERDICTS = ["replicated", "not replicated", "inconclusive"]
+
+
+def replicate(
+    out: files.PathLike,
+    papers: Iterable[str] = PAPERS,
+    *,
+    scale: str = "quick",
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Replicate `papers` at the ``quick`` or ``full`` `scale`, and return the table of claims.
+
+    The runs are kept under ``out/<scale>/<paper>``, from where a second call resumes.
+    """
+    folder, scale = Path(out), check_choice("scale", scale, ("quick", "full"))
+    tables, sections = [], []
+    for paper in [check_choice("paper", paper, PAPERS) for paper in papers]:
+        module = import_module(f"{__package__}.{paper.replace('-', '_')}")
+        setting = Setting(
+            folder=folder / scale / paper.replace("-", "_"),
+            full=scale == "full",
+            workers=workers,
+            client=client,
+            progress=progress,
+        )
+        findings = module.replicate(setting)
+        for plate in findings.plates:
+            style.save(plate.figure, folder / "figures" / f"{paper}-{plate.name}.png", dpi=100)
+        tables.append(pd.DataFrame({"paper": paper} | asdict(claim) for claim in findings.claims))
+        sections.append((paper, _blocks(module.TITLE, findings, tables[-1])))
+    claims = pd.concat(tables, ignore_index=True)
+    files.write_csv(folder / "claims.csv", claims)
+    overview = [
+        "Each verdict follows a criterion that was fixed before the run.",
+        document.Table(tally(claims)),
+    ]
+    lead = f"{len(claims)} claims, checked at the {scale} scale with abm-hoi {__version__}."
+    page = document.render("Replication", lead, [("Verdicts", overview), *sections])
+    files.write_text(folder / "report.html", page)
+    return claims
+
+
+def tally(claims: pd.DataFrame) -> pd.DataFrame:
+    """Return the number of each verdict for each paper."""
+    counts = pd.crosstab(claims["paper"], claims["verdict"])
+    counts = counts.reindex(claims["paper"].unique(), columns=VERDICTS, fill_value=0)
+    return counts.rename_axis(index="paper", columns=None).reset_index()
+
+
+def _blocks(title: str, findings: Findings, claims: pd.DataFrame) -> list[document.Block]:
+    return [
+        f"{title}. {findings.sizes}",
+        document.Table(claims[["claim", "expected", "measured", "verdict"]]),
+        *(
+            document.Notice(f"{c.claim}: {c.verdict}. {c.remark}")
+            for c in findings.claims
+            if c.remark
+        ),
+        *(document.Picture(plate.figure, plate.caption) for plate in findings.plates),
+    ]

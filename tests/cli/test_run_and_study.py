@@ -1,0 +1,126 @@
+import os
+import re
+import subprocess
+import sys
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from abm_hoi import Community, Competition, Modification, Species, simulate
+from abm_hoi.study import Sobol, Study, demo
+
+SHORT = ("--steps", 50, "--burn-in", 0)
+
+
+def test_run_prints_and_writes_the_run_of_simulate(cli, tmp_path):
+    (tmp_path / "model.toml").write_text(
+        "[model]\nbeta = -25\nomega = 1\nsteps = 9\ninitial.A = 50"
+    )
+    flags = ("--omega", 0.1, "--seed", 4, "--out", tmp_path / "run.csv", "--json")
+    printed = cli("run", tmp_path / "model.toml", *SHORT, *flags).json
+    run = simulate(beta=-25, omega=0.1, steps=50, burn_in=0, seed=4, **{"initial.A": 50})
+    assert (printed["means"], printed["extinct"], printed["seed"]) == (dict(run.means), False, 4)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "run.csv"), run.to_frame())
+
+
+def test_run_does_not_replace_a_file_of_the_users(cli, tmp_path):
+    (tmp_path / "field.csv").write_text("plot,step,count\n")
+    assert cli("run", *SHORT, "--out", tmp_path / "field.csv").status == 2
+    assert (tmp_path / "field.csv").read_text() == "plot,step,count\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("run", "--omega", 2), "omega must be"),
+        (("run", "--beta", "nan"), "not nan"),
+        (("run", "--radius", 1.5), "1.5"),
+        (("run", "--bta", 1), "--beta"),
+        (("run", "nowhere.toml"), "cannot read nowhere.toml"),
+        (("study", "nowhere.toml"), "cannot read nowhere.toml"),
+        (("replicate", "food-web"), "did you mean 'food-webs'"),
+    ],
+)
+def test_a_mistake_exits_2_with_its_cause(cli, arguments, message):
+    outcome = cli(*arguments)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
+
+
+def python(script, **environment):
+    options = {"capture_output": True, "text": True, "env": os.environ | environment}
+    return subprocess.run([sys.executable, "-c", script], check=True, **options).stdout
+
+
+def test_help_loads_no_numerical_library():
+    loaded = python(
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
+        "from abm_hoi.cli import main; main(['--help'])"
+    ).split()
+    assert "Usage:" in loaded
+    assert not {"numpy", "pandas", "mesa", "numba", "scipy", "matplotlib"} & set(loaded)
+
+
+def test_a_second_run_compiles_nothing():
+    simulate(steps=5, burn_in=0, beta=1)
+    script = "from abm_hoi.cli import main; main(['run', '--beta', '1', '--steps', '5'])"
+    log = python(script, NUMBA_DEBUG_CACHE="1")
+    assert "data loaded" in log and "data saved" not in log
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    script = "from abm_hoi.jit import kernel; print(kernel()(lambda x: x + 1)(1))"
+    assert python(script).strip() == "2"  # a function without a file has no cache folder either
+
+
+def test_dry_run_counts_and_writes_nothing(cli, tmp_path):
+    study = Study(model={"steps": 200, "burn_in": 0}, sweep={"beta": [0, 1]}, replicates=500)
+    study.to_toml(tmp_path / "study.toml")
+    flags = ("--out", tmp_path / "out", "--dry-run")
+    assert cli("study", tmp_path / "study.toml", *flags).out.startswith("1,000 runs")
+    assert not (tmp_path / "out").exists()
+
+
+def test_failed_runs_set_the_exit_status(cli, tmp_path):
+    Study(model={"steps": 3}, sweep={"mood": ["angry", "=calm"]}).to_toml(tmp_path / "study.toml")
+    flags = ("--out", tmp_path, "--workers", 1, "--model")
+    outcome = cli("study", tmp_path / "study.toml", *flags, "toy_models:Careless")
+    assert outcome.status == 1 and "1 runs failed" in outcome.err
+    assert pd.read_csv(tmp_path / "runs.csv")["mood"].tolist() == ["'=calm"]
+    assert (
+        "did you mean 'Careless'"
+        in cli("study", tmp_path / "study.toml", *flags, "toy_models:careless").err
+    )
+
+
+def test_the_report_is_self_contained_and_keeps_names_as_text(cli, tmp_path):
+    a, b, c = "<script>x", r"$\bad$", "_c"
+    community = Community(
+        species=[Species(name) for name in (a, b, c)],
+        competitions=[Competition(a, b), Competition(b, c), Competition(c, a)],
+        modifications=[Modification(c, (a, b))],
+    )
+    model = community.to_dict() | {"steps": 200, "burn_in": 0}
+    sweep = {f"alpha.{a}.{b}": [0.2, 0.3], "torus": [True, False]}
+    Study(name="<i>mine", model=model, sweep=sweep, replicates=2).to_toml(tmp_path / "study.toml")
+    assert cli("study", tmp_path / "study.toml", "--out", tmp_path, "--workers", 1).status == 0
+    page = (tmp_path / "report.html").read_text()
+    assert "<script" not in page and "<i>" not in page and "&lt;script&gt;x" in page
+    assert set(re.findall(r'(?:src|href)="(#|data:|[^"]*)', page)) == {"#", "data:"}
+    for words in ("mesa 3.", "Abundances", "red noise", "No species died out", "plain form"):
+        assert words in page
+
+
+def test_demo_writes_a_sweep_a_sobol_design_and_one_report(cli, tmp_path, monkeypatch):
+    short = {"model": {"steps": 100, "burn_in": 0}, "replicates": 2}
+    sobol = Sobol(demo.STUDIES["sobol"].sobol.ranges, samples=4)
+    monkeypatch.setitem(demo.STUDIES, "sweep", replace(demo.STUDIES["sweep"], **short))
+    monkeypatch.setitem(demo.STUDIES, "sobol", replace(demo.STUDIES["sobol"], **short, sobol=sobol))
+    assert cli("demo", "--out", tmp_path, "--workers", 1).status == 0
+    assert len(pd.read_csv(tmp_path / "runs.csv")) == 28
+    assert list(pd.read_csv(tmp_path / "sobol.csv"))[:6] == [
+        "output", "parameter", "S1", "S1_conf", "ST", "ST_conf"
+    ]  # fmt: skip
+    assert "noise floor" in (tmp_path / "report.html").read_text()
+    assert Study.from_toml(tmp_path / "sobol.toml") == demo.STUDIES["sobol"]

@@ -1,0 +1,88 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mcssa
+from abm_hoi import Community, InputError, Species, simulate
+
+SHORT = {"steps": 200, "burn_in": 50}
+
+
+def test_burn_in_is_the_start_of_the_same_trajectory():
+    whole = simulate(steps=250, burn_in=0, seed=3).abundances
+    run = simulate(**SHORT, seed=3)
+    pd.testing.assert_frame_equal(run.abundances, whole.loc[51:])
+    assert [(run.grid == i).sum() for i in range(3)] == run.abundances.iloc[-1].tolist()
+
+
+def test_a_drawn_seed_is_recorded_and_survives_a_float():
+    run = simulate(**SHORT)
+    assert run.seed != simulate(**SHORT).seed
+    pd.testing.assert_frame_equal(
+        simulate(**SHORT, seed=float(run.seed)).abundances, run.abundances
+    )
+
+
+@pytest.mark.parametrize("engine", ["compiled", "mesa"])
+def test_an_extinction_in_the_burn_in_is_counted_from_the_start(engine):
+    # A full grid of two cells: A kills B in the first step, whoever moves first.
+    species = [Species(name, initial=1, self_competition=0) for name in "AB"]
+    duel = Community(species=species, width=2, height=1, well_mixed=True)
+    run = simulate(duel, alpha=50, **SHORT, engine=engine)
+    assert (run.extinct, run.extinction_step, run.steps, run.means["B"]) == (True, 1, 200, 0)
+
+
+def test_a_species_that_was_never_there_is_not_extinct():
+    assert not simulate(**SHORT, seed=1, **{"initial.C": 0}).extinct
+
+
+def test_mean_m_follows_the_modifiers_abundance_and_sampling_changes_nothing():
+    run = simulate(beta=2, steps=205, burn_in=50, seed=1, field_every=20)
+    # Each C adds β* to (2R + 1)² cells, which is 9β in all.
+    expected = 1 + 9 * 2 * run.abundances["C"].loc[70::20] / 200**2
+    pd.testing.assert_series_equal(run.mean_abs_m["A.B"], expected, check_names=False)
+    assert run.abundances.equals(simulate(beta=2, steps=205, burn_in=50, seed=1).abundances)
+
+
+def test_figures_show_every_species_and_agent():
+    run = simulate(**SHORT, beta=-25, seed=1)
+    assert [line.get_label() for line in run.plot().lines] == ["A", "B", "C"]
+    dots = run.plot_grid().collections[-3:]
+    assert [len(each.get_offsets()) for each in dots] == run.abundances.iloc[-1].tolist()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"steps": 0}, "steps"),
+        ({"steps": 10**12}, "steps"),
+        ({"burn_in": -1}, "burn_in"),
+        ({"seed": -1}, "seed"),
+        ({"engine": "messa"}, "did you mean 'mesa'"),
+        ({"engine": "mesa", "width": 3000, "height": 3000}, "use the compiled engine"),
+        ({"community": "file.toml"}, "from_toml"),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        simulate(**arguments)
+
+
+# From an independent implementation of the rules: survivors of 24 runs, then mean and sd.
+@pytest.mark.parametrize(
+    ("setting", "survivors", "means", "sds"),
+    [
+        ((0, 1, 3), 24, (193.0, 193.2, 191.4, 0.785), (4.2, 3.5, 4.1, 0.099)),
+        ((-25, 1, 3), 23, (210.1, 209.4, 146.9, 0.786), (5.0, 6.1, 4.2, 0.075)),
+        ((-25, 0.01, 30), 24, (337.4, 224.1, 105.8, 0.498), (3.8, 4.5, 1.9, 0.08)),
+    ],
+)
+def test_ensembles_agree_with_an_independent_implementation(setting, survivors, means, sds):
+    beta, omega, radius = setting
+    runs = [simulate(beta=beta, omega=omega, radius=radius, seed=seed) for seed in range(16)]
+    ours = np.array([[*r.means, mcssa.vmeof(r.abundances["A"])] for r in runs if not r.extinct])
+    for values, mean, sd in zip(ours.T, means, sds, strict=True):
+        error = math.sqrt(sd**2 / survivors + values.var(ddof=1) / len(values))
+        assert abs(values.mean() - mean) < 4 * error

@@ -1,0 +1,63 @@
+"""Small Mesa models with known behaviour, importable by worker processes."""
+
+import math
+import os
+import random
+import time
+
+import mesa
+import numpy as np
+
+from abm_hoi import HOIModel, Organism
+
+
+class Ishigami(mesa.Model):
+    def __init__(self, x1=0.0, x2=0.0, x3=0.0, signal=1, noise=0, rng=None):
+        super().__init__(rng=rng)
+        self.y = signal * (math.sin(x1) * (1 + 0.1 * x3**4) + 7 * math.sin(x2) ** 2)
+        self.y += self.rng.normal(0, noise)
+        self.datacollector = mesa.DataCollector({"y": "y"})
+
+    def step(self):
+        self.datacollector.collect(self)
+
+
+class Careless(mesa.Model):
+    """Takes no seed, draws from everywhere, and misbehaves on request."""
+
+    def __init__(self, mood="calm", pause=0.0):
+        super().__init__()
+        time.sleep(pause)
+        if mood == "angry" and not os.environ.get("TOY_MODELS_FORGIVE"):
+            raise RuntimeError("no <b>patience</b>")
+        if mood == "fatal":
+            os._exit(3)
+        self.mood = mood
+        self.collector = mesa.DataCollector(
+            {
+                "python": lambda model: random.random(),
+                "numpy": lambda model: np.random.random(),  # noqa: NPY002
+                "own": lambda model: model.random.random() + model.rng.random(),
+                "ratio": lambda model: math.inf if model.mood == "wild" else 1.0,
+                "step": "steps",
+                "word": "mood",
+            }
+        )
+        self.collector.collect(self)
+
+    def step(self):
+        self.collector.collect(self)
+        self.running = not (self.mood == "tired" and self.steps == 8)
+
+
+class Hermit(Organism):
+    def win_chance(self, other):
+        return self.model.temper * super().win_chance(other)
+
+
+class HermitModel(HOIModel):
+    organism = Hermit
+
+    def __init__(self, temper=1.0, **parameters):
+        super().__init__(**parameters)
+        self.temper = temper
