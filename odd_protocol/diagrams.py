@@ -7,9 +7,9 @@ import cmath
 import math
 from typing import NamedTuple
 
-from abm_hoi.community import Community
 from abm_hoi.viz.style import species_colours
 from odd_protocol.prose import LISTED, template
+from odd_protocol.subject import Subject, replaced
 
 _NODE = 14  # the radius of a species' disc
 _LETTER = 9  # a generous width of a letter
@@ -23,8 +23,9 @@ class _Arrow(NamedTuple):
     is_idle: bool
 
 
-def interaction_graph(community: Community) -> str:
+def interaction_graph(subject: Subject) -> str:
     """Return a figure of the species on a ring, who beats whom, and who modifies that."""
+    community, varied = subject.community, set(replaced(subject))
     names = community.names
     if len(names) > LISTED:
         return ""
@@ -38,14 +39,19 @@ def interaction_graph(community: Community) -> str:
     for c in community.competitions:
         winner, loser = (c.winner, c.loser) if c.alpha >= 0 else (c.loser, c.winner)
         hint = f"{winner} against {loser}: α = {c.alpha:g}"
-        competitions.append(_arrow(at[winner], at[loser], _NODE + 4, hint, not c.alpha))
+        is_idle = not c.alpha and f"alpha.{c.winner}.{c.loser}" not in varied
+        competitions.append(_arrow(at[winner], at[loser], _NODE + 4, hint, is_idle))
     modifications = []
     for m in community.modifications:
         one, other = (at[name] for name in m.pair)
         # Off the middle, where the diagonals of an even ring all cross.
         target = one + (other - one) * (0.5 if len(names) % 2 else 0.38)
         hint = f"{m.modifier} modifies {m.pair[0]} and {m.pair[1]}: β = {m.beta:g}"
-        modifications.append(_arrow(at[m.modifier], target, 0, hint, not (m.beta and m.omega)))
+        is_idle = any(
+            not getattr(m, field) and ".".join((field, m.modifier, *m.pair)) not in varied
+            for field in ("beta", "omega")
+        )
+        modifications.append(_arrow(at[m.modifier], target, 0, hint, is_idle))
     labels = {name: name if len(name) <= _LABEL else f"{name[: _LABEL - 1]}…" for name in names}
     return template("graph.svg.jinja").render(
         species=zip(names, species_colours(names), strict=True),
@@ -61,9 +67,9 @@ def interaction_graph(community: Community) -> str:
     )
 
 
-def schedule(community: Community) -> str:
+def schedule(subject: Subject) -> str:
     """Return a figure of one step."""
-    return template("schedule.svg.jinja").render(c=community)
+    return template("schedule.svg.jinja").render(c=subject.community)
 
 
 def _arrow(start: complex, end: complex, gap: float, hint: str, is_idle: bool) -> _Arrow:

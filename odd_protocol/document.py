@@ -49,7 +49,7 @@ class Document(Subject):
         """Return the document as one self-contained page, with its two figures."""
         from odd_protocol.page import page
 
-        return page(self.to_markdown(), self.community)
+        return page(self.to_markdown(), self)
 
     def write(self, path: files.PathLike) -> None:
         """Write HTML to a path that ends in .html, and Markdown to any other.

@@ -14,7 +14,7 @@ from abm_hoi.errors import InputError
 from odd_protocol import prose, sections, tables
 from odd_protocol.record import Record, take_record
 from odd_protocol.sections import Section
-from odd_protocol.subject import Subject, as_subject, is_varied
+from odd_protocol.subject import Subject, as_subject, replaced
 
 SLOTS = {name: f"purpose and patterns/{name}" for name in ("purpose", "patterns", "rationale")}
 TITLE = "^"  # the title, and anything above it
@@ -121,9 +121,8 @@ class Draft:
                 )
             elif self._lacks_sections:
                 yield f"the tables were edited ({changes}), so the prose may be stale"
-            study = self.subject.study
-            for name in self.subject.community.parameters:
-                if study and before.get(name, now[name]) != now[name] and is_varied(study, name):
+            for name in replaced(self.subject):
+                if before.get(name, now[name]) != now[name]:
                     yield f"{name} was edited, but the study varies it and so replaces that value"
             yield from self._outdated_mentions(before, now)
         if edited:

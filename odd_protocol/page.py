@@ -7,9 +7,9 @@ from typing import Any
 
 from markdown_it.token import Token
 
-from abm_hoi.community import Community
 from odd_protocol import diagrams, sections
 from odd_protocol.prose import template
+from odd_protocol.subject import Subject
 
 _FIGURES = {
     "entities state variables and scales": diagrams.interaction_graph,
@@ -18,7 +18,7 @@ _FIGURES = {
 _HARMLESS = re.compile(r"</?su[bp]>|<br ?/?>")
 
 
-def page(markdown: str, community: Community) -> str:
+def page(markdown: str, subject: Subject) -> str:
     """Return the page for a document, with each figure at the end of its section."""
     parser = sections.parser()
     for kind in ("html_block", "html_inline"):
@@ -31,7 +31,7 @@ def page(markdown: str, community: Community) -> str:
         if block.kind == "heading":
             body.append(waiting)
             draw = figures.pop(sections.heading_key(block.text), None) if tag == "h2" else None
-            waiting = draw(community) if draw else ""
+            waiting = draw(subject) if draw else ""
             block.tokens[0].attrSet("id", f"part-{number}")
             title = title or (block.text if tag == "h1" else "")
             contents += [(f"part-{number}", block.text)] if tag == "h2" else []

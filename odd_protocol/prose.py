@@ -1,6 +1,7 @@
 """The generated text, and the facts about a model that it states."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cache
@@ -14,7 +15,7 @@ from abm_hoi.community import Community
 from abm_hoi.parts import Modification
 from odd_protocol import tables
 from odd_protocol.sections import escape
-from odd_protocol.subject import Subject, held
+from odd_protocol.subject import Subject, bare, held, replaced
 
 FORMAT = 1
 LISTED = 30  # the most species, competitions or modifications that the prose goes through
@@ -31,6 +32,7 @@ def generate(subject: Subject) -> str:
         seed=subject.seed,
         study=study,
         held=held(study) if study else [],
+        replaced=replaced(subject),
         # A sweep may run the model under both rules.
         mixing=sweep.get("well_mixed", [community.well_mixed]),
         wrapping=sweep.get("torus", [community.torus]),
@@ -42,8 +44,8 @@ def generate(subject: Subject) -> str:
         window=_window,
         reversing=_reversing,
     )
-    # A clause that does not apply leaves its space behind.
-    return "\n".join(line.rstrip() for line in text.split("\n"))
+    # A clause that does not apply leaves its space or its line behind.
+    return re.sub(r"\n{3,}", "\n\n", "\n".join(line.rstrip() for line in text.split("\n")))
 
 
 @cache
@@ -61,6 +63,7 @@ def template(name: str) -> jinja2.Template:
         "exact": tables.show,
         "number": tables.show_number,
         "rounded": lambda value: f"{value + 0.0:.3g}",
+        "bare": bare,
         "count": _count,
         "series": _series,
     }

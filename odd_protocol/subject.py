@@ -28,6 +28,14 @@ class Subject:
         return ({} if self.seed is None else {"seed": self.seed}) | {"model": model}
 
 
+def replaced(subject: Subject) -> list[str]:
+    """Return the long names of the values that a study varies, and so never takes from a table."""
+    if subject.study is None:
+        return []
+    varied, kept = set(subject.study.varied), set(held(subject.study))
+    return [n for n in subject.community.parameters if {n, bare(n)} & varied and n not in kept]
+
+
 def as_subject(table: Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Subject:
     """Check the tables of a TOML file, with `changes` to its ``[model]``.
 
@@ -58,15 +66,11 @@ def as_subject(table: Mapping[str, Any], changes: Mapping[str, Any] | None = Non
 def held(study: Study) -> list[str]:
     """Return the long names that a study keeps fixed while it varies their bare name."""
     fixed = files.flatten(study.model)
-    return [name for name in fixed if name not in study.varied and _bare(name) in study.varied]
+    return [name for name in fixed if name not in study.varied and bare(name) in study.varied]
 
 
-def is_varied(study: Study, name: str) -> bool:
-    """Whether a study replaces the value with that long name."""
-    return name in study.varied or (_bare(name) in study.varied and name not in held(study))
-
-
-def _bare(name: str) -> str:
+def bare(name: str) -> str:
+    """Return ``beta`` for ``beta.C.A.B``."""
     return name.partition(".")[0]
 
 

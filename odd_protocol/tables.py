@@ -39,6 +39,7 @@ _SETTINGS = ("width", "height", "torus", "well_mixed", "steps", "burn_in", "seed
 _WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None}
 _WHOLE = re.compile(r"[+-]?[0-9]{1,100}")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?")
+_ROW = re.compile(r"(?s)^\|.*\|$|\|.*\|.*\||\s\|\s")  # but not a remark that has |P| in it
 _MINUS = str.maketrans("−–‑", "---")
 
 
@@ -181,7 +182,7 @@ def _only_table(found: dict[str, Section], key: str) -> Block:
         )
     for block in section.blocks:
         # Rows that a blank line, a comment or an indent has cut off would be dropped unseen.
-        if block is not table and (block.kind == "table" or block.text.count("|") > 1):
+        if block is not table and (block.kind == "table" or _ROW.search(block.text.strip())):
             raise InputError(
                 f"line {block.start + 1}: this row is cut off from the table on line "
                 f"{table.start + 1}; keep a table's rows on consecutive lines, not indented"

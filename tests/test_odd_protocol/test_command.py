@@ -53,6 +53,16 @@ def test_a_study_is_read_from_either_form_whatever_the_suffix(cli, folder):
     assert (from_odd.replicates, from_odd.seed, from_odd.model["steps"]) == (2, 3, 60)
 
 
+def test_a_study_gives_the_same_runs_from_its_document(cli, folder):
+    cli("odd", "study.toml", "--out", "ODD.md")
+    for name in ("study.toml", "ODD.md"):
+        ran = cli("study", name, "--out", f"from-{name}", "--workers", 1)
+        assert ran.status == 0, ran.err
+    runs = (folder / "from-ODD.md" / "runs.csv").read_text()
+    assert runs == (folder / "from-study.toml" / "runs.csv").read_text()
+    assert len(runs.splitlines()) == 1 + 4
+
+
 def test_the_page_can_be_rewritten_but_not_run(cli):
     for _ in range(2):
         assert cli("odd", "study.toml", "--out", "ODD.html", "--json").json["out"] == "ODD.html"

@@ -58,6 +58,22 @@ def test_one_species_has_no_field_and_no_rivals():
     assert not re.findall(r"[Mm]odifier value|emsp; \([2-5]\)", text)
 
 
+def test_a_value_that_the_study_varies_is_not_stated_as_fixed():
+    document = describe(Study(sweep={"beta": [-5, 5], "alpha.B.C": [0.1, 0.2]}))
+    text = document.to_markdown()
+    assert "with β varied by the study, ω = 1 and *R* = 3.\n" in text
+    assert "B kills C with chance tanh(α)" in text
+    assert "A kills B with chance 0.291" in text
+    assert "no effect" not in document.to_html()
+
+
+def test_a_held_value_is_named_only_beside_its_own_parameter():
+    study = Study(model={"initial.A": 7}, sweep={"initial": [1, 2], "reproduction": [0.1]})
+    text = describe(study).to_markdown()
+    assert "varies initial, and so replaces the values given here for it, except" in text
+    assert "varies reproduction, and so replaces the values given here for it.\n" in text
+
+
 def test_a_sweep_over_a_rule_states_both_rules():
     text = describe(Study(sweep={"well_mixed": [False, True]})).to_markdown()
     assert "With `well_mixed` false, the agent picks one of the 8" in text

@@ -104,10 +104,10 @@ def test_editing_a_value_that_the_study_replaces_is_reported(path):
 def test_the_authors_text_survives_a_new_model_wherever_it_was_typed(path):
     typed = [
         "---\nauthor: me\n---\n\n# My *title*",
-        "Why?\n\n#### Aims\n\n```\n## 6. Input data\n```\n\n| name | initial |\n|---|---|\n| A | 1 |",
+        "Why?\n\n#### Aims\n\n```\n## 6. Input data\n```\n\n| name | r |\n|---|---|\n| A | 1 |",
         "### Rationale\n\nCells are {{ small }}.",
         "Nor do they forget.",
-        "Measured in the field.",
+        "Fitted to |P| in the field.",
         "## Thanks\n\nTo all.",
     ]
     rewrite(path, lambda text: typed[0] + text[text.index("\n") :] + "\n" + typed[5])
