@@ -52,7 +52,7 @@ def generate(subject: Subject) -> str:
 def template(name: str) -> jinja2.Template:
     """Return a template. Users' text is only ever passed to one, and never read as one."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("odd_protocol"),
+        loader=jinja2.PackageLoader("odd_protocol", "."),
         autoescape=jinja2.select_autoescape(["html.jinja", "svg.jinja"]),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
