@@ -60,22 +60,26 @@ def draw_measure(
 ) -> Axes:
     """Draw each structure's mean against the frequency, with two standard errors either side."""
     ax = style.axes(ax, (7.5, 4))
-    for structure, rows in table.groupby("structure", sort=False):
+    frequencies = table["frequency"].unique()
+    side_by_side = len(frequencies) == 1
+    for position, (structure, rows) in enumerate(table.groupby("structure", sort=False)):
         colour, marker = _STRUCTURES[str(structure)]
         cells = rows.groupby("frequency")[measure]
         means = cells.mean()
         ax.errorbar(
-            means.index,
+            [position] if side_by_side else means.index,
             means,
             2 * cells.sem().fillna(0),
             color=colour,
             marker=marker,
-            markersize=3.5,
+            markersize=6 if side_by_side else 3.5,
             linewidth=1.1,
             elinewidth=0.6,
             label=str(structure),
         )
     ax.set(xlabel="modifications per species", ylabel=LABELS[measure])
+    if side_by_side:
+        ax.set(xticks=[], xlabel=f"structures, at {frequencies[0]:g} per species")
     all_means = table.groupby(["structure", "frequency"])[measure].mean()
     if measure == "leading_eigenvalue" and 0 < 5 * all_means.min() < all_means.max():
         ax.set_yscale("log", subs=range(2, 10))
@@ -133,6 +137,6 @@ def critical_figure(table: pd.DataFrame) -> Figure:
     figure, (row,) = style.panels(1, len(scenarios), (3.6, 3.6), sharey=True)
     for ax, (_, rows) in zip(row, scenarios, strict=True):
         draw_critical(rows, ax, legend=False).label_outer()
-    entries = {line.get_label(): line for ax in row for line in ax.lines}
+    entries = {str(line.get_label()): line for ax in row for line in ax.lines}
     figure.legend(entries.values(), entries, loc="outside upper center", ncols=3, frameon=False)
     return figure

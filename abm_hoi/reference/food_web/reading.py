@@ -1,6 +1,7 @@
 """A user's own web, from an edge list, a matrix or a networkx graph."""
 
 import os
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
@@ -95,7 +96,7 @@ def _from_table(frame: pd.DataFrame) -> FoodWeb:
         return _from_matrix(*_align(*matrix))
     raise InputError(
         "a web is an edge list with the columns 'resource' and 'consumer', or a square matrix of "
-        f"numbers; this table has {len(frame):,} rows and the columns "
+        f"numbers with any names first; this table has {len(frame):,} rows and the columns "
         + ", ".join(map(repr, frame.columns[:8]))
         + (f", ... ({frame.shape[1]:,} in all)" if frame.shape[1] > 8 else "")
     )
@@ -104,7 +105,7 @@ def _from_table(frame: pd.DataFrame) -> FoodWeb:
 def _as_matrix(frame: pd.DataFrame) -> tuple[list[str], pd.DataFrame] | None:
     """Return the rows' names and the square of entries, if the table has that shape."""
     has_header = frame.attrs.get("header", True)
-    if frame.shape[1] == len(frame) + 1:
+    if frame.shape[1] == len(frame) + 1 and frame.iloc[:, 0].notna().all():
         rows, square = [_name(each) for each in frame.iloc[:, 0]], frame.iloc[:, 1:]
     elif frame.shape[1] == len(frame):
         labels = [_name(each) for each in frame.index]
@@ -113,7 +114,7 @@ def _as_matrix(frame: pd.DataFrame) -> tuple[list[str], pd.DataFrame] | None:
         rows, square = own if has_header else list(numbered(len(frame))), frame
     else:
         return None
-    if len(frame) < 3 or _holds_names(square.iloc[:, 0]):
+    if len(frame) < 3 or _holds_names(square.iloc[:, 0]) or _holds_names(square.iloc[:, -1]):
         return None
     return rows, square if has_header else square.set_axis(list(_check_names(rows)), axis=1)
 
@@ -208,7 +209,8 @@ def _check_names(given: Iterable[str]) -> tuple[str, ...]:
     for position, name in enumerate(names):
         if name in names[:position]:
             raise InputError(f"two species are named {name!r}")
-        if (other := seen.setdefault(" ".join(name.casefold().split()), name)) != name:
+        plainest = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        if (other := seen.setdefault(plainest, name)) != name:
             _warn(f"took {other!r} and {name!r} as two species")
     return names
 

@@ -119,7 +119,7 @@ def place(
     species = len(trophic)
     sd = magnitude * math.sqrt(math.pi / 2)
     non_trophic = np.zeros_like(trophic)
-    if structure == "random_nte":
+    if structure == "random_nte" and frequency:
         chance = min(2 * frequency / ((species - 1) * (species - 2)), 1)
         draws = rng.binomial(species, chance, trophic.shape)
         non_trophic += sd * np.sqrt(draws) * rng.standard_normal(trophic.shape)  # their sum

@@ -22,7 +22,7 @@ from abm_hoi.jit import kernel
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _FAR = 20.0  # beyond this the tail comes from a continued fraction; erfc underflows at 38
 _NEWTON_STEPS = 200
-SOLVED = 1e-8  # the residual, as twice the height of ψ still to gain, at which we stop
+_SOLVED = 1e-8  # the residual, as twice the height of ψ still to gain, at which we stop
 
 
 @kernel()
@@ -78,35 +78,43 @@ def triangulate(rows: Any) -> Any:
 
 
 @kernel()
-def _evaluate(inverse: Any, t: Any) -> tuple[float, Any, Any, Any]:
-    """Return ψ, the mean of z, the hazards and the variances at `t`."""
-    excess, variance = np.empty_like(t), np.empty_like(t)
+def _evaluate(inverse: Any, excess: Any) -> tuple[float, Any, Any, Any]:
+    """Return ψ, the mean of z, the hazards and the variances at s = `excess`."""
+    hazard, variance = np.empty_like(excess), np.empty_like(excess)
     height = 0.0
-    for k in range(len(t)):
-        log_mills, excess[k], variance[k] = _hazard(t[k])
-        height += log_mills + excess[k] * (t[k] + excess[k] / 2)
+    for k, wanted in enumerate(excess):
+        t = 1 / wanted - 2 * wanted
+        for _ in range(50):  # s(t) is convex with slope −variance, so Newton's method inverts it
+            log_mills, found, variance[k] = _hazard(t)
+            if abs(found - wanted) < 1e-10 * wanted:
+                break
+            t += (found - wanted) / variance[k]
+        hazard[k] = t + found
+        height += log_mills + found * (t + found / 2)  # ln Φ(−t) + h²/2, without cancellation
     z = np.dot(inverse, excess)
-    return height - np.dot(z, z) / 2, z, t + excess, variance
+    return height - np.dot(z, z) / 2, z, hazard, variance
 
 
 def best_tilt(inverse: Any) -> tuple[Any, float]:
     """Return μ at the saddle point, given U⁻¹, and the solver's residual."""
     precision = inverse.T @ inverse
-    t = np.sqrt(precision.diagonal()) - 1  # near the solution if the excesses were independent
-    height, z, hazard, variance = _evaluate(inverse, t)
+    excess = precision.diagonal() ** -0.5  # near the solution if the excesses were independent
+    height, z, hazard, variance = _evaluate(inverse, excess)
     residual = math.inf
     for _ in range(_NEWTON_STEPS):
         gradient = hazard - inverse.T @ z
         step = np.linalg.solve(precision + np.diag(1 / variance - 1), gradient)
         residual = float(gradient @ step)
-        if not residual > SOLVED:
+        if not residual > _SOLVED:
             break
-        for halvings in range(60):
-            trial = t - step / variance / 2**halvings  # ds/dt is minus the variance
-            state = _evaluate(inverse, trial)
-            if state[0] > height + 0.1 * residual / 2**halvings:
-                t, (height, z, hazard, variance) = trial, state
+        length = 0.9 / max(-(step / excess).min(), 0.9)  # every excess stays positive
+        for _ in range(50):
+            state = _evaluate(inverse, excess + length * step)
+            if state[0] > height + 0.1 * length * residual:
+                excess = excess + length * step
+                height, z, hazard, variance = state
                 break
+            length /= 2
         else:
             break
     return z - hazard, residual

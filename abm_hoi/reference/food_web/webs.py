@@ -109,7 +109,7 @@ def check_niche(species: Any, connectance: Any) -> tuple[int, float]:
 
 def draw_niche_web(species: int, connectance: float, rng: np.random.Generator) -> FoodWeb:
     """Draw the links of a niche web."""
-    tries = min(_MOST_PAIRS_TRIED // species**2, 10**6)
+    tries = min(_MOST_PAIRS_TRIED // species**2, 50_000)
     eats = _first_acceptable(species, connectance, tries, rng)
     if not eats.any():
         raise InputError(
