@@ -143,7 +143,8 @@ def _numbers_are_names(rows: list[Row]) -> bool:
     if not (names and all(names) and all(labels)) or len(set(names)) < len(names):
         return False
     if not corner:
-        return len(set(labels)) == len(labels)
+        has_empty_diagonal = not any(any(row.cells[k : k + 1]) for k, row in enumerate(rows))
+        return len(set(labels)) == len(labels) and not has_empty_diagonal
     are_years = len(names) > 2 and all(re.fullmatch(r"[12]\d{3}", name) for name in names)
     return _is_word(corner) and are_years and all(int(b) - int(a) == 1 for a, b in pairwise(names))
 

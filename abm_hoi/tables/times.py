@@ -1,6 +1,7 @@
 """Put a table's rows on an even grid of times, with the missing rows as gaps."""
 
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -101,6 +102,12 @@ def time_series(frame: pd.DataFrame, columns: Sequence[str], time: Sequence[str]
     names = tuple(find_column(frame, name) for name in time)
     filled = np.flatnonzero(values.notna().any(axis=1))
     if not names or len(filled) < 2:
+        if len(set(jumps := np.diff(values.index))) > 1:
+            warnings.warn(
+                f"skipped the empty row after row {values.index[jumps.argmax()]}, and any others; "
+                "if they are missing values, write NA in them or add a time column",
+                stacklevel=2,
+            )
         return TimeSeries(values.reset_index(drop=True).rename_axis("sample"))
 
     values = values.iloc[filled[0] : filled[-1] + 1]
@@ -218,6 +225,9 @@ def _date_grid(dates: list[datetime], cite: Cite) -> _Grid:
         off_day = np.where(np.abs(days - usual_day) <= 3, 0, (days - usual_day) / 30)
         places, step = _places(months + off_day, cite, "month", 0)
         step = round(step)
+        first = stamps.min().astype("datetime64[M]")
+        even = (first + step * np.arange(places.max() + 1)).astype(stamps.dtype)
+        even += min(stamps.min() - first, np.timedelta64(27, "D"))
         step, unit = (step / 12, "year") if step % 12 == 0 else (step, "month")
     else:
         unit = next(
@@ -225,10 +235,10 @@ def _date_grid(dates: list[datetime], cite: Cite) -> _Grid:
             next((unit for unit, span in list(_SECONDS.items())[1:] if typical >= span), "second"),
         )
         places, step = _places(seconds / _SECONDS[unit], cite, unit, 0)
-    order = np.argsort(places)
-    filled = np.interp(np.arange(places.max() + 1), places[order], seconds[order])
-    index = pd.DatetimeIndex(stamps.min() + np.round(1000 * filled).astype("timedelta64[ms]"))
-    return _Grid(places, index, step, unit)
+        elapsed = 1000 * _SECONDS[unit] * step * np.arange(places.max() + 1)
+        even = stamps.min() + elapsed.round().astype("timedelta64[ms]")
+    even[places] = stamps
+    return _Grid(places, pd.DatetimeIndex(even), step, unit)
 
 
 def _places(

@@ -166,9 +166,8 @@ def _in_words(result: dict[str, Any], *, window_was_given: bool) -> str:
     for cycle in cycles:
         in_units = f", or {_figures(cycle['period_in_time_units'])} {time['unit']}s" if time else ""
         doubt = "" if cycle["is_peak"] else "; a broad excess, not a clear peak"
-        lines.append(
-            f"  a period of {_figures(cycle['period'])} samples{in_units} (p = {cycle['p_value']:.2g}){doubt}"
-        )
+        period = f"{_figures(cycle['period'])} samples{in_units}"
+        lines.append(f"  a period of {period} (p = {cycle['p_value']:.2g}){doubt}")
     if result["has_trend"]:
         lines.append("A trend, or a cycle too slow to repeat, is significant; see --trend.")
     elif not cycles:
