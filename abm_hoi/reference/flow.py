@@ -29,7 +29,7 @@ NEAR_REST = 1e-4  # distance from a stable equilibrium that counts as arrival
 
 _TOLERANCE = 1e-10
 _RETURN = 1e-6  # a cycle closes to within this share of its swing
-_OUTCOME_STEPS = 200_000
+_OUTCOME_STEPS = 100_000
 _TRAJECTORY_STEPS = 1_000_000
 _LSODA = threading.RLock()  # SciPy's LSODA keeps its state in globals
 
@@ -136,6 +136,11 @@ class _Walk:
         growth, drift = self._rates(abundances, state[self.count :])
         return np.concatenate([growth * self.alive, drift])
 
+    def jacobian(self, state: Vector) -> Vector:
+        """Use central differences: LSODA's own are too rough for the long steps of a slow decay."""
+        changes = [self.slope(state + d) - self.slope(state - d) for d in 1e-4 * np.eye(len(state))]
+        return np.transpose(changes) / 2e-4
+
     def steps(self, end: float) -> Iterator[None]:
         """Yield after each step. One in which a species is lost stops at that moment."""
         while self.time < end:
@@ -147,6 +152,7 @@ class _Walk:
                 self.state,
                 end - origin,
                 first_step=min(1e-9, end - origin),
+                jac=lambda _, y: self.jacobian(y),
                 rtol=_TOLERANCE,
                 atol=_TOLERANCE,
             )
@@ -182,10 +188,7 @@ class _Walk:
     def settle(self) -> bool:
         """If a stable equilibrium of the living species is within reach, move onto it."""
         free = np.concatenate([self.alive, np.ones(len(self.state) - self.count, bool)])
-        nudges = 1e-5 * np.eye(len(free))[free]
-        changes = [self.slope(self.state + d) - self.slope(self.state - d) for d in nudges]
-        jacobian = np.reshape(changes, nudges.shape)[:, free].T / 2e-5
-        rest = self.state.copy()
+        jacobian, rest = self.jacobian(self.state)[np.ix_(free, free)], self.state.copy()
         for _ in range(4):  # Newton's method
             try:
                 rest[free] -= np.linalg.solve(jacobian, self.slope(rest)[free])

@@ -1,0 +1,127 @@
+"""Outcomes over the plane of strength and speed (Fig. 3), and the oscillation probability ξ."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import product
+from math import log
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from abm_hoi import limits
+from abm_hoi.errors import InputError, check_whole
+from abm_hoi.reference import flow
+from abm_hoi.reference.dynamics import Vector, check_numbers, name_rest
+from abm_hoi.reference.slow_modifier import kernel
+from abm_hoi.reference.slow_modifier.equations import Equations
+from abm_hoi.reference.slow_modifier.model import CEILING, SlowModifier, check_speed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_CELLS = 1_000_000
+_KINDS = {kernel.UNDECIDED: "undecided", kernel.CYCLE: "limit_cycle", kernel.UNBOUNDED: "unbounded"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RegimeMap:
+    """The outcomes of `model`, in arrays with a row per β and a column per ω.
+
+    `kinds` are those of `SlowModifier.outcome`. `periods` is NaN without a cycle.
+    `extinction_times` has a third axis for the species, and is NaN for those that were not lost.
+    """
+
+    model: SlowModifier
+    betas: Vector
+    omegas: Vector
+    kinds: NDArray[np.str_]
+    periods: Vector
+    extinction_times: Vector
+
+    @property
+    def xi(self) -> float:
+        """The oscillation probability ξ: the share of the cells that end on a limit cycle."""
+        return float((self.kinds == "limit_cycle").mean())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per cell: beta, omega, outcome, survivors, period and extinction times."""
+        names = np.array(self.model.names)
+        times = self.extinction_times.reshape(-1, len(names))
+        alive = np.isnan(times) & (self.model.initial > 0)
+        columns = {
+            "beta": np.repeat(self.betas, len(self.omegas)),
+            "omega": np.tile(self.omegas, len(self.betas)),
+            "outcome": self.kinds.ravel(),
+            "survivors": [" ".join(names[row]) for row in alive],
+            "period": self.periods.ravel(),
+        }
+        return pd.DataFrame(columns | {f"extinction_{n}": times[:, i] for i, n in enumerate(names)})
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the regimes, with the Hopf boundary over them."""
+        from abm_hoi.viz.slow_modifier import draw_regimes
+
+        finer = np.linspace(self.betas.min(), self.betas.max(), 160)
+        several = len(self.model.hois) > 1  # their equilibria are slow to find
+        return draw_regimes(
+            self.to_frame(), ax, hopf=None if several else self.model.hopf_boundary(finer)
+        )
+
+    def __repr__(self) -> str:
+        return f"<RegimeMap of {len(self.betas)} β by {len(self.omegas)} ω: ξ = {self.xi:.4g}>"
+
+
+def map_regimes(
+    model: SlowModifier, betas: Iterable[float] | None, omegas: Iterable[float] | None
+) -> RegimeMap:
+    """Run `model` at every strength and speed."""
+    if not model.hois:
+        raise InputError("a regime map varies beta and omega, but the model has no HOI")
+    if betas is None:
+        betas = np.linspace(-80, 0, 17, endpoint=False)
+    if omegas is None:
+        omegas = np.logspace(-3, 2, 27)
+    strengths = check_numbers("beta", betas, -limits.STRENGTH, limits.STRENGTH)
+    speeds = np.array([check_speed(omega) for omega in np.atleast_1d(omegas).tolist()])
+    shape = len(strengths), len(speeds)
+    check_whole("the number of cells in a map", shape[0] * shape[1], 1, MOST_CELLS)
+
+    equations = Equations.of(model.alpha, model.hois, model.names)
+    count, links = len(model.names), np.ascontiguousarray(np.argwhere(equations.modified))
+    shared = equations.fixed, links, equations.modified[tuple(links.T)]
+    present, blend = model.initial > 0, flow.blend(count)
+    logs = np.log(np.where(present, model.initial, 1))
+    lagging = np.concatenate([logs, np.ones(len(equations.labels))])
+    rules = kernel.Rules(
+        floor=log(model.threshold),
+        top=log(CEILING),
+        horizon=flow.HORIZON,
+        near_rest=flow.NEAR_REST,
+        smallest_swing=flow.SMALLEST_SWING,
+        peaks=flow.PEAKS_PER_PERIOD,
+    )
+
+    kinds, periods = [], np.empty(shape)
+    lost_at = np.full((*shape, count), np.nan)
+    mass, scratch = np.ones(len(lagging)), np.empty(count)
+    for (row, beta), (column, omega) in product(enumerate(strengths), enumerate(speeds)):
+        gains = equations.counts * (beta if omega else 0)  # at ω = 0, m stays 1 as it does at β = 0
+        mass[count:] = 1 / omega if omega else 1
+        state, alive = lagging.copy(), present.copy()
+        if omega == np.inf:
+            state[count:] += gains @ model.initial
+        system = kernel.System(
+            *shared, gains, mass, alive, scratch, *kernel.sizes(count, len(mass))
+        )
+        kind, periods[row, column] = kernel.run(system, state, blend, rules, lost_at[row, column])
+        kinds.append(_KINDS.get(kind) or name_rest(np.count_nonzero(alive), count))
+    return RegimeMap(
+        model=model,
+        betas=strengths,
+        omegas=speeds,
+        kinds=np.reshape(kinds, shape),
+        periods=periods,
+        extinction_times=lost_at,
+    )
