@@ -43,6 +43,7 @@ def draw_matrix(matrix: NDArray[np.float64], names: Sequence[str], ax: Axes | No
         cmap="RdBu",
         norm=SymLogNorm(knee, vmin=-reach, vmax=reach),
         extent=(*edges, *edges[::-1]),
+        aspect="auto",
         interpolation="nearest",
     )
     ticks = SymmetricalLogLocator(base=10, linthresh=knee, subs=(1, 3))
