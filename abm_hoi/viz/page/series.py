@@ -78,7 +78,13 @@ def verdict(series: "pd.Series[int]", steps: tuple[int, int], seed: int) -> tupl
     except mcssa.SSAError as error:
         return "Nothing to test", f"In {where}: {error}."
     basis = f"{series.name}, {where}. VMEOF {mcssa.vmeof(values, window=window):.2f}."
-    if not len(test.significant_periods):
+    if not test.cycles:
         return "No cycle stands out from red noise", basis
-    period = test.significant_periods[0] * (thinned.index[1] - thinned.index[0])
-    return f"It cycles, with a period of about {float(f'{period:.2g}'):,.0f} steps", basis
+    cycle = test.cycles[0]
+    period = float(f"{cycle.period * (thinned.index[1] - thinned.index[0]):.2g}")
+    basis += f" p = {cycle.p_value:.2g} against red noise."
+    if not cycle.is_peak:
+        return f"Not red noise, but no clear peak: most near {period:,.0f} steps", basis
+    if cycle.period > window:
+        basis += " The period exceeds the window, so it is rough."
+    return f"It cycles, with a period of about {period:,.0f} steps", basis

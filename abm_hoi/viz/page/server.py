@@ -10,6 +10,7 @@ import solara
 import uvicorn
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
+import mcssa
 from abm_hoi.community import Community
 from abm_hoi.errors import InputError, check_whole
 from abm_hoi.viz.page import layout
@@ -49,6 +50,7 @@ def serve(
         model.fields()
         del model
         _arguments.update(community=community, seed=seed, engine=engine)
+        warnings.simplefilter("ignore", mcssa.SSAWarning)  # the verdict carries these caveats
         config = uvicorn.Config(
             # Another site's name that resolves to this machine gets no answer.
             TrustedHostMiddleware(_solara_app(), allowed_hosts=[HOST, "localhost"]),

@@ -1,0 +1,81 @@
+"""How fast the page plays in a real browser, and whether its memory grows.
+
+Needs the viz and dev extras and Chromium. The frame rate is wall time: use an idle machine.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+from abm_hoi import simulate
+from abm_hoi.viz import style
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from browsing import Tab, chromium, find_browser, served
+
+CYCLE = 4_200
+MOST_SECONDS, LEAST_FRAMES_A_SECOND, MOST_GROWTH_MB = 10, 5, 50
+
+# Counts the grid pictures that the browser has decoded, not those that the server has sent.
+COUNT_FRAMES = """() => {
+    window.decoded = 0;
+    document.querySelector('img[alt^=Agents]').addEventListener('load', () => window.decoded++);
+}"""
+
+
+def plain_frame_seconds(repeats: int = 5) -> float:
+    """Return the CPU time to draw the page's three pictures as new figures."""
+    run = simulate(beta=-25, omega=0.01, steps=CYCLE, burn_in=0, seed=1)
+    draws = (run.plot_grid, run.plot, lambda ax: ax.plot("A", "B", data=run.abundances))
+    for repeat in range(repeats + 1):
+        if repeat == 1:  # the first loads the fonts
+            start = time.process_time()
+        for draw, size in zip(draws, ((5.4, 4.7), (5.4, 2.9), (2.9, 2.8)), strict=True):
+            figure, [[ax]] = style.panels(size=size)
+            draw(ax)
+            style.png(figure, 120)
+    return (time.process_time() - start) / repeats
+
+
+def play(tab: Tab, until: int) -> tuple[float, int]:
+    """Play to a step; return the seconds that it took and the frames decoded."""
+    before, start = tab.page.evaluate("window.decoded"), time.perf_counter()
+    tab.press("Play")
+    tab.wait_for_step(f">= {until}")
+    result = time.perf_counter() - start, tab.page.evaluate("window.decoded") - before
+    tab.press("Pause")
+    return result
+
+
+def main() -> bool:
+    if not find_browser():
+        print("Skipped: no Chromium on the PATH.")
+        return True
+    with served("--beta", -25, "--omega", 0.01, "--seed", 1) as (address, process), chromium() as b:
+        server, tab = psutil.Process(process.pid), Tab(b.new_context(), address)
+        tab.page.evaluate(COUNT_FRAMES)
+        start = sum(server.cpu_times()[:2])
+        seconds, frames = play(tab, CYCLE)
+        cpu = (sum(server.cpu_times()[:2]) - start) / (tab.step / 100)
+        print(f"A cycle of {CYCLE:,} steps: {seconds:.1f} s (target: at most {MOST_SECONDS})")
+        print(f"Frames a second: {frames / seconds:.1f} (target: at least {LEAST_FRAMES_A_SECOND})")
+
+        tab.enter("steps_per_frame", "4000")
+        memory = []
+        for step in (200_000, 400_000, 600_000):  # the kept series is full at 100,000
+            play(tab, step)
+            memory.append(server.memory_info().rss / 1e6)
+            print(f"Server memory at step {step:,}: {memory[-1]:.0f} MB")
+    plain = plain_frame_seconds()
+    print(f"Server CPU per frame: {1e3 * cpu:.0f} ms, {plain / cpu:.1f}× as fast as new figures")
+    return (
+        seconds <= MOST_SECONDS
+        and frames / seconds >= LEAST_FRAMES_A_SECOND
+        and memory[-1] - memory[0] <= MOST_GROWTH_MB
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(0 if main() else "A target was missed.")
