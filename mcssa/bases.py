@@ -68,7 +68,7 @@ def along_red_noise(batches: Iterable[Floats], frequencies: Floats, length: int)
 
 def _along_sinusoids(covariances: Floats, frequencies: Floats) -> Floats:
     window = len(frequencies)
-    lags = np.arange(window)
+    lags = np.arange(window, dtype=float)
     variances = np.empty_like(covariances)
     size = max(1, _BLOCK_VALUES // window)
     for start in range(0, window, size):
@@ -76,7 +76,7 @@ def _along_sinusoids(covariances: Floats, frequencies: Floats) -> Floats:
         angles = 2 * np.pi * frequencies[block, None]
         parity = (-1) ** lags[block, None]
         # Twice the lagged products of a cosine (parity 1) or sine about the window's middle.
-        weights = (window - lags) * np.cos(angles * lags)
+        weights: Floats = (window - lags) * np.cos(angles * lags)
         weights += np.sin(angles * (window - lags)) * (parity / np.sin(angles))
         weights[:, 1:] *= 2
         variances[:, block] = covariances @ weights.T / weights[:, 0]

@@ -78,7 +78,7 @@ def as_floats(series: ArrayLike) -> Floats:
         if kind in ("c", "m", "M"):
             raise TypeError(f"its type is {getattr(series, 'dtype', None)}")
         if isinstance(series, np.ma.MaskedArray):
-            return series.astype(float).filled(np.nan)
+            return np.ma.filled(series.astype(float), np.nan)
         if hasattr(series, "iloc") and hasattr(series, "to_numpy"):
             return series.astype(float).to_numpy()  # type: ignore[union-attr]
         return np.asarray(series, dtype=float)

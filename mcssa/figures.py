@@ -148,11 +148,11 @@ def _axes(given: Axes | None, size: tuple[float, float]) -> Axes:
 
 
 def _with_legend(ax: Axes) -> Axes:
-    handles, labels = (each[:LEGEND_ENTRIES] for each in ax.get_legend_handles_labels())
+    handles, labels = ax.get_legend_handles_labels()
     columns = 4 if sum(map(len, labels[:4])) < 65 else 2
     ax.legend(
-        handles,
-        labels,
+        handles[:LEGEND_ENTRIES],
+        labels[:LEGEND_ENTRIES],
         loc="lower left",
         bbox_to_anchor=(0, 1),
         ncols=columns,

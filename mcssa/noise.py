@@ -103,8 +103,8 @@ def fit_residuals(residuals: Floats, removed: Floats) -> RedNoise:
 def _times_correlations(rows: Floats, coefficient: float) -> Floats:
     """Multiply by the matrix coefficient^|s - t|: one recursion forwards and one backwards."""
     bands = np.full((2, rows.shape[1]), -coefficient, order="F")
-    passes = (dtbtrs(bands, rows.T, uplo="L", trans=way, diag="U")[0] for way in "NT")
-    return sum(passes).T - rows
+    forwards, backwards = (dtbtrs(bands, rows.T, uplo="L", trans=way, diag="U")[0] for way in "NT")
+    return (forwards + backwards).T - rows
 
 
 def variance_of_mean(coefficient: float, length: int) -> float:

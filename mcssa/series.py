@@ -59,7 +59,7 @@ class Record:
         return pd.Series(values[0], self.index, name=self.names[0])
 
 
-def read(series: ArrayLike) -> Record:
+def read(series: Any) -> Record:
     """Return one series, or a table with a column per channel, checked."""
     values = as_floats(series)
     if values.ndim not in (1, 2):
@@ -83,7 +83,8 @@ def read(series: ArrayLike) -> Record:
         for column, label in zip(table.T, labels, strict=True):
             check_values(column[~np.isnan(column)], label)
         raise SSAError(
-            f"the series overlap in {span.stop - span.start} rows; {MIN_LENGTH} are needed"
+            f"the series overlap in {span.stop - span.start} rows, and {MIN_LENGTH} are needed; "
+            "leave out those that begin late or end early"
         )
     channels = np.array(table[span].T, order="C")
     for channel, label in zip(channels, labels, strict=True):
@@ -94,7 +95,7 @@ def read(series: ArrayLike) -> Record:
                 f"{label} lacks {gaps.sum():,} of its {len(channel):,} values; at most half may "
                 "be missing, so analyse a stretch with fewer gaps"
             )
-    index = series.index[span] if hasattr(series, "iloc") else None  # type: ignore[union-attr]
+    index = series.index[span] if hasattr(series, "iloc") else None
     _warn_if_uneven(index)
     return Record(channels, names, index, span.start, is_table)
 

@@ -84,16 +84,22 @@ def _decode(path: files.PathLike, content: bytes, encoding: str | None) -> str:
         if encoding or codec != "utf-8":
             raise InputError(f"{path}, row {line}: not valid {codec} text") from None
         text = content.decode("cp1252", errors="replace")
-        if "\0" not in text:
+        if not _is_binary(text):
             warnings.warn(
                 f"{path} is not UTF-8 (row {line}), so it was read as Windows-1252; "
                 "if names look wrong, save it as UTF-8",
                 stacklevel=2,
             )
     text = text.rstrip("\x1a\0")
-    if "\0" in text:
+    if _is_binary(text):
         raise InputError(f"{path} is not a text file; {_ADVICE}")
-    return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\0", "")).lstrip("\ufeff")
+
+
+def _is_binary(text: str) -> bool:
+    """Return whether there are more control characters than a text export's stray padding."""
+    head = text[:10_000]
+    return "\0" in head and (len(re.findall(r"[\0-\x08]", head)) > len(head) / 100)
 
 
 def _read_delimited(path: files.PathLike, text: str) -> Sheet:
@@ -118,6 +124,7 @@ def _reader(lines: Any, delimiter: str, *, strict: bool = False) -> Any:
 
 def _records(path: files.PathLike, text: str, delimiter: str) -> Iterator[Row]:
     reader = _reader(io.StringIO(text), delimiter, strict=True)
+    quotes_missing, in_data = '\n""\n' in text, False
     while True:
         number = reader.line_num + 1
         try:
@@ -130,7 +137,8 @@ def _records(path: files.PathLike, text: str, delimiter: str) -> Iterator[Row]:
                 f'{path}, row {number}: {cause}a quotation mark (") does not enclose a whole cell'
             ) from None
         # Alone on its line, "" is how programs write a missing value, not an empty row.
-        yield Row(number, ["NA"] if cells == [""] and '\n""\n' in text[:1_000_000] else cells)
+        yield Row(number, ["NA"] if cells == [""] and quotes_missing and in_data else cells)
+        in_data = in_data or any(map(is_number, cells))
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -166,7 +174,7 @@ def _collect(path: files.PathLike, rows: Iterator[Row]) -> list[Row]:
     kept: list[Row] = []
     width = 0
     for row in rows:
-        if any(row.cells):
+        if any(row.cells) and not row.cells[0].startswith("```"):
             kept.append(row)
             width = max(width, len(row.cells))
             if len(kept) * width > CELLS or width > COLUMNS:

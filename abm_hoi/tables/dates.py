@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 # English first; then German, Dutch, French, Spanish and Italian where they differ.
@@ -27,6 +28,7 @@ _CLOCK = re.compile(
 _FILLER = re.compile(
     r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de|at)\b"
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?")
 _ORDERS = ("ymd", "dmy", "mdy", "ym", "my")
 
 
@@ -39,6 +41,9 @@ class DateError(ValueError):
 
 def readings(cells: Sequence[str]) -> list[list[datetime]]:
     """Return each distinct way to read all the cells: 01/02/2024 has two."""
+    if all(map(_ISO.fullmatch, cells)):
+        with suppress(ValueError):  # The general path finds the cell at fault.
+            return [[datetime.fromisoformat(cell) for cell in cells]]
     parts = [_split(cell) for cell in cells]
     found: list[list[datetime]] = []
     furthest = 0
@@ -91,8 +96,8 @@ def _date(fields: list[str], order: str, last_year: int | None) -> datetime:
     match fields:
         case [year, "q", quarter] | ["q", quarter, year]:
             return datetime(_year(year, last_year), 3 * int(quarter) - 2, 1)
-        case [year, "w", week, *day] if len(day) < 2:
-            return datetime.fromisocalendar(int(year), int(week), int(day[0]) if day else 1)
+        case [year, "w", week, *rest] if len(rest) < 2:
+            return datetime.fromisocalendar(int(year), int(week), int(rest[0]) if rest else 1)
     # A leading year of four digits, or a leading month's name, settles a cell's order by itself.
     if len(fields) == 3 and len(fields[0]) == 4 and fields[0].isdigit():
         order = "ymd"

@@ -15,6 +15,7 @@ _DATE = re.compile(
     r"\d{1,4}[-/. ]\w+[-/. ]+\d|\d{4}[-/ ]?[QqMW]?\d|[A-Za-z]{3,9}\.?[- ]\d\d?,? \d{4}"
 )
 _UNIT = re.compile(r"[(\[].*[)\]]|-?")
+_FAULT = re.compile(r"#(?:[A-Z/0]+[!?]|N/?[ABDV]|n/a)")  # A spreadsheet's, such as #DIV/0!
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
@@ -70,7 +71,7 @@ def _extent(row: Row) -> int:
 
 def _without_comments(rows: list[Row]) -> list[Row]:
     """Drop rows that start with #, except a header: "# year,count", as NumPy writes, or "#,n"."""
-    is_comment = [row.cells[0][:1] == "#" and not is_missing(row.cells[0]) for row in rows]
+    is_comment = [row.cells[0][:1] == "#" and not _FAULT.fullmatch(row.cells[0]) for row in rows]
     if all(is_comment):
         return []
     first = is_comment.index(False)
@@ -125,10 +126,11 @@ def _find_start(path: PathLike, rows: list[Row]) -> tuple[int, bool]:
         return first, _numbers_are_names(rows[first:])
 
     def words(k: int) -> int:
-        return sum(_is_word(cell) and not _UNIT.fullmatch(cell) for cell in rows[k].cells[:extent])
+        cells = rows[k].cells[:extent]
+        return sum(_is_word(c) and not (_UNIT.fullmatch(c) or _FAULT.fullmatch(c)) for c in cells)
 
     start = max(reversed(headings), key=words)
-    if start != headings[0] and extent > 1 and rows[start].number == rows[start - 1].number + 1:
+    if start != headings[0] and rows[start].number == rows[start - 1].number + 1:
         warnings.warn(
             f"{path}: took row {rows[start].number} as the header, and skipped what is above it",
             stacklevel=2,

@@ -11,7 +11,7 @@ _NO_NUMBER = frozenset(
     | {"n.a.", "n.a", "#na", "#nv", "#n/b", "#n/d", "nd", "n.d.", "n/d", "k.a.", "none", "missing"}
     | {"no data", "(blank)", "-", "--", "---", "–", "—", ".", "..", "...", "?"}
 )
-_SIGNS = str.maketrans("−–’", "--'")
+_TO_ASCII = str.maketrans("−–’０１２３４５６７８９．，－", "--'0123456789.,-")
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -26,6 +26,8 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+# The commonest cell of all, taken by a short cut. With three decimals it could be in thousands.
+_PLAIN_DECIMAL = re.compile(r"-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
 OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -37,7 +39,7 @@ def is_missing(cell: str, *, among_numbers: bool = True) -> bool:
 def parse(cell: str, decimal: str) -> float | None:
     """Return the number in a cell with this decimal mark: NaN if missing, None if it is text."""
     if not cell.isascii():
-        cell = cell if is_missing(cell) else cell.translate(_SIGNS)
+        cell = cell if is_missing(cell) else cell.translate(_TO_ASCII)
     # Spreadsheets keep a number as text with a leading apostrophe, or as ="12".
     bare = cell.removeprefix("'").removeprefix('="').removesuffix('"')
     if len(bare) > 400 or not _PATTERNS[decimal].fullmatch(bare):
@@ -68,6 +70,8 @@ class Spellings:
             if cell in stored or (cell.isascii() and cell.isdigit()):
                 point = comma = float(cell)
                 self._has_small_whole |= len(cell) <= 3 and cell.isdigit()
+            elif _PLAIN_DECIMAL.fullmatch(cell):
+                point, comma = float(cell), None
             else:
                 point, comma = parse(cell, "."), parse(cell, ",")
             self.values["."][cell], self.values[","][cell] = point, comma

@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,7 @@ _UNITS = {
     for plural in ("", "s")
 }
 _TIME_NAMES = {"date", "datetime", "timestamp", "time", "t", "datum", "fecha", "zeit"}
+_DAY_ZERO = datetime(1899, 12, 30)
 _SECONDS = {"week": 604_800, "day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
 
 Floats = NDArray[np.float64]
@@ -155,6 +156,10 @@ def _find_grid(times: pd.DataFrame) -> _Grid:
         )
         if is_number(cells[0]) and not (is_compact and _unit(name) != "step"):
             numbers = numeric_column(times, name).to_numpy()
+            if "date" in _words(name) and numbers.min() > 10_000 and numbers.max() < 80_000:
+                # A spreadsheet's dates, saved as its count of days.
+                seconds = (numbers * 86_400).round()
+                return _date_grid([_DAY_ZERO + timedelta(seconds=s) for s in seconds], cite)
             return _number_grid(numbers, _unit(name) or "time unit", cite)
     try:
         candidates = readings(cells)

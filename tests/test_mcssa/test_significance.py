@@ -214,3 +214,21 @@ def test_figures_show_the_period_and_keep_names_as_text():
     figure.draw_without_rendering()
     assert spectrum.texts[0].get_text() == f"{test.cycles[0].period / 2:.3g} days"
     assert series.get_legend_handles_labels()[1] == [r"\$a^\$", " _b", "filled gap"]
+
+
+@given(
+    st.lists(st.sampled_from([0, 0, 1, 2, 900, np.nan]), min_size=20, max_size=40),
+    st.integers(1, 2),
+    st.integers(2, 10),
+    st.sampled_from([{}, {"trend": 1}, {"basis": "data"}, {"known_components": 0}]),
+)
+@settings(max_examples=60)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_ragged_counts_give_a_result_or_a_message(values, channels, window, options):
+    table = np.reshape(values[: len(values) // channels * channels], (-1, channels))
+    try:
+        test = mcssa.monte_carlo(table, window, surrogates=19, seed=1, **options)
+    except mcssa.SSAError:
+        return
+    assert np.isfinite(test.to_frame().to_numpy(float)).all()
+    assert all(2 <= period <= len(table) for period in test.significant_periods)

@@ -51,6 +51,8 @@ def plain(frame):
         "Lynx,,\nSurveyed:,1942,\n,,\n" + CLEAN + "\nSource: the ledgers\n",
         "# made by a script\n# on Monday\n" + CLEAN,
         "# " + CLEAN,
+        f"```csv\n{CLEAN}```\n",
+        CLEAN.replace("40", "４０"),
         CLEAN.replace("n\n", "n\n(AD),,(pelts)\n", 1),
         CLEAN.replace("1823", "year,site,n\n1823"),
         CLEAN.replace("-", "−").replace("Î", "I\u0302").replace("Rae", ' "Rae" '),
@@ -116,6 +118,8 @@ def test_an_ambiguous_number_is_refused_until_the_mark_is_given(read):
         (",1,2\n1,0,1\n2,0,0\n", ["column 1", "1", "2"], 2),
         ("A web, of sorts\n\nprey,predator\nx,y\ny,z\n", ["prey", "predator"], 2),
         ("t,a,b\n1,,\n2,3,4\n3,5,6\n", ["t", "a", "b"], 3),
+        ("a\n#DIV/0!\n1\n2\n3\n", ["a"], 4),
+        ('Title\n""\na\n1\n2\n3\n', ["a"], 3),
         ("t,a\n1,oops\n2,3\n3,5\n", ["t", "a"], 3),
     ],
 )

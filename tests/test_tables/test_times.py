@@ -56,6 +56,7 @@ def test_dates_in_any_spelling_give_the_step_and_the_gaps(spelling, frequency, y
     [
         ("Year", [1990, 1991, 1993, 1994], 1, "year"),
         ("time (days)", [0, 0.1, 0.3, 0.4], 0.1, "day"),
+        ("date", [36892, 36923, 36982, 37012], 1, "month"),
         ("t", [0, 5, 15, 20], 5, "time unit"),
         ("year", ["1998/99", "1999/00", "2001/02", "2002/03"], 1, "year"),
         ("when", ["2020-11", "2020-12", "2021-02", "2021-03"], 1, "month"),
