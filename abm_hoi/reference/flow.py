@@ -9,7 +9,6 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
 from math import log
 from typing import Any
 
@@ -29,8 +28,8 @@ NEAR_REST = 1e-4  # distance from a stable equilibrium that counts as arrival
 
 _TOLERANCE = 1e-10
 _RETURN = 1e-6  # a cycle closes to within this share of its swing
-_OUTCOME_STEPS = 100_000
-_TRAJECTORY_STEPS = 1_000_000
+_OUTCOME_WORK = 400_000  # evaluations of the rates
+_TRAJECTORY_WORK = 3_000_000
 _LSODA = threading.RLock()  # SciPy's LSODA keeps its state in globals
 
 
@@ -58,7 +57,7 @@ class Flow:
         done = int(wanted[0] == 0)
         states[:done] = walk.values(walk.state)
         with _LSODA:
-            for _ in islice(walk.steps(wanted[-1]), _TRAJECTORY_STEPS):
+            for _ in walk.steps(wanted[-1], _TRAJECTORY_WORK):
                 if wanted[done] <= walk.time:
                     upto = int(np.searchsorted(wanted, walk.time, "right"))
                     states[done:upto] = walk.values(walk.between()(wanted[done:upto]).T)
@@ -84,15 +83,18 @@ class Flow:
         walk = _Walk(self)
         returns = _Returns(walk, self.slowest)
         with _LSODA:
-            for number, _ in enumerate(islice(walk.steps(horizon), _OUTCOME_STEPS)):
+            for number, _ in enumerate(walk.steps(horizon, _OUTCOME_WORK)):
                 slope = walk.slope(walk.state)
-                if number % 8 == 0 and np.abs(slope).max() < 1e-2 and walk.settle():
+                due = number % (4 * len(slope)) == 0  # settling costs a Jacobian
+                if due and np.abs(slope).max() < 1e-2 and walk.settle():
                     return self._ending(name_rest(walk.alive.sum(), walk.count), walk)
                 if period := returns.period(slope):
                     end = self._ending("limit_cycle", walk)
                     on_cycle = replace(self, abundances=end.abundances, modifiers=end.modifiers)
                     turn = pd.Index(np.linspace(0, period, 4001), name=self.clock)
                     return replace(end, cycle=on_cycle.trajectory(turn))
+            if walk.settle():  # the last steps before the horizon are few and long
+                return self._ending(name_rest(walk.alive.sum(), walk.count), walk)
         return self._ending("unbounded" if walk.unbounded else "undecided", walk)
 
     def _ending(self, kind: str, walk: "_Walk") -> Outcome:
@@ -124,7 +126,7 @@ class _Walk:
         self.state = np.concatenate([np.log(np.where(self.alive, start, 1)), flow.modifiers])
         self.time = self.before = 0.0
         self.extinctions: dict[int, float] = {}
-        self.unbounded = False
+        self.unbounded, self._work = False, 0
         self.between: Callable[[], Any]  # makes the interpolant of the last step
 
     def values(self, states: Vector) -> Vector:
@@ -132,6 +134,7 @@ class _Walk:
         return np.concatenate([abundances, states[..., self.count :]], axis=-1)
 
     def slope(self, state: Vector) -> Vector:
+        self._work += 1
         abundances = np.exp(np.minimum(state[: self.count], 50)) * self.alive
         growth, drift = self._rates(abundances, state[self.count :])
         return np.concatenate([growth * self.alive, drift])
@@ -141,7 +144,7 @@ class _Walk:
         changes = [self.slope(state + d) - self.slope(state - d) for d in 1e-4 * np.eye(len(state))]
         return np.transpose(changes) / 2e-4
 
-    def steps(self, end: float) -> Iterator[None]:
+    def steps(self, end: float, work: int) -> Iterator[None]:
         """Yield after each step. One in which a species is lost stops at that moment."""
         while self.time < end:
             # The equations do not depend on time, so each solver has a clock of its own.
@@ -160,7 +163,11 @@ class _Walk:
             while lost is None and solver.status == "running":
                 with warnings.catch_warnings(action="ignore"):
                     solver.step()
-                if solver.status == "failed" or not np.isfinite(solver.y).all():
+                if (
+                    self._work > work
+                    or solver.status == "failed"
+                    or not np.isfinite(solver.y).all()
+                ):
                     return
                 self.before, self.state = self.time, solver.y
                 self.time = end if solver.status == "finished" else origin + solver.t

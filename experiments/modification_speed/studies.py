@@ -71,7 +71,7 @@ class Sizes:
             f"Maps of ω by β: {main} for Fig. 3, {supplement} for Figs. S1 and S4, {onset} for the "
             f"least α. Fig. 4 and Table S1: {len(self.alphas)}×{len(self.alphas)} values of α from "
             f"{self.alphas[0]} to {self.alphas[-1]}, each a map of {pixel}. The paper gives 27×17 "
-            "for those maps and no other size. We use adaptive solvers where it uses Euler's method."
+            "for those maps and no other size. Our solvers are adaptive; it uses Euler's method."
         )
 
 

@@ -74,9 +74,8 @@ def _formulae(results: Results) -> Iterator[Claim]:
         "within 0.001 of " + _complex(_EIGENVALUES.values()),
         _complex(found),
         verdict(holds=(found - pd.Series(_EIGENVALUES)).abs().max() < 1e-3),
-        "With triple-wise competition each is a stable focus, as the paper concludes. The printed "
-        "values have nearly the trace of ours, shared out over three eigenvalues; on the simplex "
-        "there are two.",
+        "With triple-wise competition each is a stable focus, as the paper concludes; only the "
+        "printed values differ. On the simplex there are two eigenvalues, and it prints three.",
     )
 
     ratio = plane["x1"] / plane["x5"]
@@ -86,7 +85,7 @@ def _formulae(results: Results) -> Iterator[Claim]:
         "within 1e-9 at every point of Fig. 7",
         f"largest difference {printed:.3g}; with β1 in place of β2, {swapped:.1e}",
         verdict(holds=printed < 1e-9),
-        "A misprint: β1 and β2 are swapped. Eq. 24 itself, and the general ratio after Eq. 28, hold.",
+        "A misprint: β1 and β2 are swapped. Eq. 24 and the general ratio after Eq. 28 hold.",
     )
 
     def unperturbed(choose: Any) -> float:

@@ -118,6 +118,8 @@ class SlowModifier:
             )
         affected, affecting, modifier = tuple(hoi)
         modification = HOI(affected, affecting, modifier, beta=beta, one_way=one_way)
+        for name in settings:
+            check_choice("parameter", name, ("omega", "initial", "threshold"))
         return cls(wins - wins.T, [modification], **settings)
 
     def with_parameters(self, *, beta: float | None = None, **fields: Any) -> "SlowModifier":
