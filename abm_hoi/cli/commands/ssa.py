@@ -176,7 +176,7 @@ def _in_words(result: dict[str, Any], *, window_was_given: bool) -> str:
         option = f"--known-period {cycles[0]['period']:.5g}"
         lines.append(f"A strong cycle can hide a weaker one; to look for that, add {option}")
     if result["basis"] != "null":
-        lines.append("This basis flags noise more often than its level says; the default does not.")
+        lines.append("Only the default basis keeps false alarms close to the stated level.")
 
     allowed = [f"a trend of degree {result['trend']}"] * bool(result["trend"])
     allowed += [f"a cycle of {period:g} samples" for period in result["known_periods"]]
