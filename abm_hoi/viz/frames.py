@@ -138,7 +138,8 @@ def _frame_abundances(
     ax.locator_params(nbins=5, integer=True, steps=[1, 2, 2.5, 5, 10])
     ax.xaxis.set_major_formatter("{x:,.0f}")
     key = Line2D([], [], color=style.GREY, linestyle=_DASHES, label="mean field")
-    runs.species_legend(ax, names, [key] if mean_field else [])
+    # The panel is low, and the grid beside it has the longer key.
+    runs.species_legend(ax, names, [key] if mean_field else [], entries=4)
 
 
 def _frame_phase(

@@ -25,7 +25,6 @@ from abm_hoi.viz import style
 
 # Bands of |m − 1|. They widen outward because tanh saturates, and one edge is the reversal, m = 0.
 _BANDS = np.array([0.05, 0.2, 0.4, 0.6, 0.8, 1, 2, 4, 8])
-_LEGEND_ENTRIES = 12
 _MARKERS = 20_000
 
 
@@ -134,9 +133,10 @@ def species_legend(
     *,
     marker: str = "",
     linestyle: str = "-",
+    entries: int = 12,
 ) -> None:
-    """Put a key to the first species, and to `others`, above the axes."""
-    shown = list(zip(names, style.species_colours(names), strict=True))[:_LEGEND_ENTRIES]
+    """Put a key to the first `entries` species, and to `others`, above the axes."""
+    shown = list(zip(names, style.species_colours(names), strict=True))[:entries]
     keys = [
         Line2D([], [], color=colour, marker=marker, linestyle=linestyle, label=short_label(name))
         for name, colour in shown

@@ -215,3 +215,14 @@ def test_serve_says_when_the_port_is_taken(cli):
         outcome = cli("serve", "--port", taken.getsockname()[1])
     assert outcome.status == 2
     assert "choose another with --port" in outcome.err
+
+
+@pytest.mark.filterwarnings("ignore:Passing unrecognized arguments")  # within reacton
+def test_the_page_is_a_widget_for_jupyter():
+    widget = page.Page.widget(community=SMALL, seed=1)
+    assert "application/vnd.jupyter.widget-view+json" in widget._repr_mimebundle_()
+    press(widget.rc, "Step")
+    assert f"A: {simulate(SMALL, steps=100, burn_in=0, seed=1).abundances['A'][100]}" in texts(
+        widget.rc
+    )
+    widget.rc.close()

@@ -23,10 +23,10 @@ with warnings.catch_warnings():
 @solara.component
 def Grid(model: Engine, zoom: bool = False, pair: Pair | None = None) -> None:
     """Show the agents over the field of the (winner, loser) `pair`; `zoom` shows 50×50 cells."""
-    update_counter.get()
     pairs = list(model.community.modified_pairs)
     if pair is not None and pair not in pairs:
         raise unknown("modified pair", pair, map(str, pairs))
+    update_counter.get()
     panels.use_grid(model, zoom, pair)
 
 
@@ -40,8 +40,8 @@ def Abundances(model: Engine) -> None:
 @solara.component
 def PhasePortrait(model: Engine, across: str | None = None, up: str | None = None) -> None:
     """Show the species `up` against the species `across`, by default the first two."""
-    update_counter.get()
     across, up = _species(model, across, 0), _species(model, up, 1)
+    update_counter.get()
     with solara.Div(style={"max-width": "400px"}):
         panels.use_phase_portrait(model, collected(model), across, up)
 
@@ -49,8 +49,9 @@ def PhasePortrait(model: Engine, across: str | None = None, up: str | None = Non
 @solara.component
 def Verdict(model: Engine, species: str | None = None) -> None:
     """Announce an extinction, and say whether `species`, by default the first, cycles."""
+    species = _species(model, species, 0)
     update_counter.get()
-    panels.use_verdict(model, collected(model), _species(model, species, 0))
+    panels.use_verdict(model, collected(model), species)
 
 
 def _species(model: Engine, name: str | None, default: int) -> str:

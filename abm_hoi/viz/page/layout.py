@@ -11,14 +11,16 @@ from abm_hoi.viz.page.session import Session
 _COUNTED_SPECIES = 8
 _CSS = """
 .hoi-page { display: flex; flex-wrap: wrap; gap: 8px 20px; padding: 12px 16px; background: white; }
-.hoi-controls { flex: 0 0 270px; display: flex; flex-direction: column; gap: 22px; }
+.hoi-controls { flex: 0 0 270px; min-width: 0; display: flex; flex-direction: column; gap: 18px; }
+.hoi-controls .hoi-field, .hoi-controls .v-select { margin-top: 8px; }
 .hoi-field { display: flex; flex-wrap: wrap; align-items: center; gap: 0 8px; }
 .hoi-field > .v-input { flex: 1 1 105px; min-width: 0; }
 .hoi-field > .v-input__slider { flex-basis: 150px; }
 .hoi-message { flex: 0 0 100%; overflow-wrap: anywhere; font-size: 12px; padding-top: 4px; }
 .hoi-view { flex: 1 1 600px; min-width: 0; max-width: 1500px; overflow-wrap: anywhere; }
-.hoi-status { display: flex; flex-wrap: wrap; gap: 0 20px; padding: 4px 0 8px; }
+.hoi-status { display: flex; flex-wrap: wrap; gap: 4px 20px; padding: 4px 0 8px; }
 .hoi-status { font-variant-numeric: tabular-nums; }
+.hoi-count { border-left: 5px solid; padding-left: 6px; }
 .hoi-panels { display: flex; flex-wrap: wrap; gap: 8px 16px; }
 .hoi-panels > * { flex: 1 1 380px; min-width: 0; }
 .hoi-pair { display: grid; grid-template-columns: 54% minmax(0, 1fr); gap: 12px; margin-top: 8px; }
@@ -85,7 +87,7 @@ def _Downloads(session: Session) -> None:
 
 @solara.component
 def _View(session: Session, moment: tuple[int, int]) -> None:
-    model, series = session.model, session.series
+    model, series, counts = session.model, session.series, session.model.abundances
     names = list(model.community.names)
     zoom = solara.use_reactive(False)
     across, up = solara.use_reactive(names[0]), solara.use_reactive(names[:2][-1])
@@ -98,7 +100,11 @@ def _View(session: Session, moment: tuple[int, int]) -> None:
             for name, colour in zip(
                 names[:_COUNTED_SPECIES], style.species_colours(names), strict=False
             ):
-                solara.Text(f"{name}: {model.abundances[name]:,}", style={"color": colour})
+                solara.Text(
+                    f"{name}: {counts[name]:,}",
+                    style={"border-color": colour},
+                    classes=["hoi-count"],
+                )
         with solara.Div(classes=["hoi-panels"]):
             with solara.Div():
                 panels.use_grid(model, zoom.value, pair)

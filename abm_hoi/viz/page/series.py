@@ -16,6 +16,7 @@ SHOWN_STEPS = 20_000
 # The ODE is solved from step 0 for every block, so its cost grows, and must stop somewhere.
 MEAN_FIELD_STEPS = 400_000
 _MEAN_FIELD_BLOCK = 40_000
+_FIRST_STOP = 1_000
 _JUMP = 5_000
 _TESTED_POINTS = 1_500
 _SURROGATES = 1_000
@@ -32,7 +33,7 @@ def collected(model: Engine) -> pd.DataFrame:
 
 def shown_steps(tick: int) -> tuple[int, int]:
     """Return the ends of the time axis. It grows, and then scrolls, in jumps."""
-    stop = max(-(-tick // _JUMP), 1) * _JUMP
+    stop = _FIRST_STOP if tick <= _FIRST_STOP else -(-tick // _JUMP) * _JUMP
     return max(stop - SHOWN_STEPS, 0), stop
 
 
