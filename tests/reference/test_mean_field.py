@@ -1,0 +1,221 @@
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from scipy.stats import binom
+from strategies import communities
+
+from abm_hoi import Community, Competition, Modification, Species, simulate
+from abm_hoi.errors import InputError
+from abm_hoi.field import window_sums
+from abm_hoi.reference.mean_field import MeanField, compare_run, compare_sweep
+from abm_hoi.reference.mean_field.windows import ModifierLaw, cells_covered
+from abm_hoi.viz import style
+
+# Every species has hundreds of agents in both forms: a mean field knows no chance extinction.
+FOUR = Community(
+    species=[
+        Species("oak", initial=300, reproduction=0.02, self_competition=0.5),
+        Species("ash", initial=300, reproduction=0.03, self_competition=0.6),
+        Species("elm", initial=300, reproduction=0.025, self_competition=0.4),
+        Species("yew", initial=300, reproduction=0.02, self_competition=0.7),
+    ],
+    competitions=[
+        Competition("oak", "ash", alpha=0.15),
+        Competition("ash", "elm", alpha=0.1),
+        Competition("oak", "elm", alpha=-0.1),
+    ],
+    modifications=[
+        Modification("yew", ("ash", "oak"), beta=-3),
+        Modification("elm", ("oak", "ash"), beta=1.5),
+        Modification("yew", ("ash", "elm"), beta=4),
+    ],
+    width=150,
+    height=120,
+    well_mixed=True,
+)
+
+
+@pytest.mark.parametrize(
+    ("beta", "agents", "stable"),
+    [
+        (0, [204.59] * 3, True),
+        (-5, [241.18, 220.07, 180.49], True),
+        (-25, [361.92, 271.14, 100.96], True),
+        (25, [106.12, 162.94, 269.45], False),
+    ],
+)
+def test_plain_equilibria(beta, agents, stable):
+    rest = MeanField(beta=beta).equilibrium()
+    assert rest.abundances.tolist() == pytest.approx(agents, abs=0.005)
+    assert rest.stable == stable
+
+
+def test_periods():
+    share = 0.005 / (3 * 0.005 + np.tanh(0.4) + 2 * np.tanh(0.3))
+    assert MeanField().equilibrium().period == pytest.approx(
+        2 * np.pi / (3**0.5 * np.tanh(0.3) * share)
+    )
+    # 1737 is the period if m follows C at once; at ω = 1 it lags by one step.
+    rest = MeanField(beta=-25).equilibrium()
+    assert rest.period == pytest.approx(1737, abs=2)
+    nearly_plain = MeanField(beta=-25, radius=300, width=601, height=601, form="averaged")
+    assert nearly_plain.equilibrium().period == pytest.approx(1737, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("beta", "radius", "agents"),
+    [
+        (-25, 3, [192.7, 262.6, 116.2]),
+        (-25, 10, [323.8, 269.4, 104.2]),
+        (10, 3, [159, 185.3, 234.6]),
+    ],
+)
+def test_averaged_equilibria(beta, radius, agents):
+    rest = MeanField(beta=beta, radius=radius, form="averaged").equilibrium()
+    assert rest.abundances.tolist() == pytest.approx(agents, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("community", "form"),
+    [
+        (Community(well_mixed=True).with_parameters(beta=-25, radius=100), "plain"),
+        (Community(well_mixed=True).with_parameters(beta=-25, radius=10), "averaged"),
+        (FOUR.with_parameters(radius=70), "plain"),
+        (FOUR.with_parameters(radius=1), "averaged"),
+    ],
+)
+def test_well_mixed_runs_meet_it(community, form):
+    run = simulate(community, steps=30_000, burn_in=3_000, seed=1)
+    expected = MeanField(community, form=form).equilibrium().abundances
+    assert run.means.tolist() == pytest.approx(expected.tolist(), rel=0.05)
+
+
+def test_the_plain_form_misses_a_narrow_window():
+    plain, averaged = (
+        MeanField(FOUR, radius=1, form=form).equilibrium() for form in ("plain", "averaged")
+    )
+    assert (plain.abundances / averaged.abundances - 1).abs().max() > 0.15
+
+
+@pytest.mark.parametrize("form", ["plain", "averaged"])
+def test_the_trajectory_spirals_in_as_the_eigenvalues_say(form):
+    field = MeanField(beta=6, form=form)
+    rest, path = field.equilibrium(), field.trajectory(20_000).abundances
+    assert path.index[0] == 0 and path.iloc[0].tolist() == pytest.approx([200] * 3)
+    gap = (path["A"] - rest.abundances["A"]).to_numpy()
+    peaks = np.flatnonzero((gap[1:-1] > gap[:-2]) & (gap[1:-1] > gap[2:]))[-2:] + 1
+    assert np.diff(peaks)[0] == pytest.approx(rest.period, rel=0.005)
+    decay = np.log(gap[peaks[1]] / gap[peaks[0]]) / rest.period
+    assert decay == pytest.approx(rest.eigenvalues[0].real, rel=0.02)
+
+
+def test_outcomes():
+    assert MeanField(beta=-25).outcome().kind == "stable_coexistence"
+    without_c = MeanField(**{"initial.C": 0})
+    assert without_c.equilibrium() is None
+    end = without_c.outcome()
+    assert (end.kind, list(end.extinctions)) == ("one_survivor", ["B"])
+    assert end.abundances["A"] == pytest.approx(40_000 * 0.005 / (0.005 + np.tanh(0.4)))
+
+
+@pytest.mark.parametrize(("torus", "radius"), list(product([True, False], [0, 2, 5, 40])))
+def test_cells_covered_is_the_fields_mean_window(torus, radius):
+    sums = window_sums(np.ones((30, 7)), radius, torus)
+    community = Community.from_dict({"width": 30, "height": 7, "torus": torus, "initial": 1})
+    assert cells_covered(community, radius) == pytest.approx(sums.mean())
+
+
+def test_nested_windows_share_their_agents():
+    inner, outer = (Modification("C", ("A", "B"), beta=b, radius=r) for b, r in ((-3, 1), (2, 2)))
+    values, chances = ModifierLaw(Community(), [inner, outer])(np.array([0, 0, 0.1]))
+    expected = sum(
+        binom.pmf(i, 9, 0.1)
+        * binom.pmf(j, 16, 0.1)
+        * np.tanh(1 + inner.strength * i + outer.strength * (i + j))
+        for i, j in product(range(10), range(17))
+    )
+    assert chances @ np.tanh(values) == pytest.approx(expected)
+
+
+def test_pooling_many_windows_keeps_mean_and_variance():
+    windows = [
+        Modification(name, ("A", "B"), beta=beta, radius=radius)
+        for name, beta, radius in (("C", -3, 40), ("D", 2, 50), ("E", 7, 60))
+    ]
+    community = Community(species=[Species(name) for name in "ABCDE"], modifications=windows)
+    values, chances = ModifierLaw(community, windows)(np.full(5, 0.02))
+    mean = chances @ values
+    assert mean == pytest.approx(1 + 9 * 0.02 * 6)
+    variance = sum(9 * m.beta * m.strength * 0.02 * 0.98 for m in windows)
+    assert chances @ (values - mean) ** 2 == pytest.approx(variance, rel=1e-3)
+
+
+@settings(max_examples=25)
+@given(communities())
+def test_any_community_has_a_mean_field_that_stays_on_the_grid(community):
+    field = MeanField(community)
+    path = field.trajectory(30).abundances
+    assert path.iloc[0].tolist() == pytest.approx([s.initial for s in community.species])
+    assert (path >= 0).all().all() and (path.sum(axis=1) <= community.cells * (1 + 1e-6)).all()
+    for rest in field.equilibria():
+        assert rest.abundances.sum() <= community.cells * (1 + 1e-6)
+        assert ((rest.abundances > 0) == (path.iloc[0] > 0)).all()
+
+
+def test_bad_input():
+    with pytest.raises(InputError, match="needs omega = 1"):
+        MeanField(beta=-5, omega=0.1, form="averaged")
+    with pytest.raises(InputError, match="did you mean 'averaged'"):
+        MeanField(form="average")
+    with pytest.raises(InputError, match="steps"):
+        MeanField().trajectory(10**9)
+
+
+def test_over_a_run():
+    run = simulate(beta=-25, steps=300, burn_in=200, seed=1)
+    comparison = compare_run(run, form="averaged")
+    whole = MeanField(beta=-25, form="averaged").trajectory(500).abundances
+    table = comparison.to_frame().set_index("species")
+    assert table["mean_field"].tolist() == pytest.approx(whole.loc[201:].mean().tolist())
+    assert table["agent_model"].tolist() == run.means.tolist()
+    _, [[ax]] = style.panels()
+    assert "mean field (averaged)" in comparison.plot(ax).get_legend_handles_labels()[1]
+
+
+@pytest.fixture
+def runs():
+    rows = product([0, 10, 25], [3, 30], [(100, False), (104, False), (7, True)])
+    return pd.DataFrame(
+        {"beta": beta, "radius": radius, "seed": 1, "extinct": extinct, "period": 30 * mean}
+        | dict.fromkeys(["mean_A", "mean_B", "mean_C"], mean)
+        for beta, radius, (mean, extinct) in rows
+    )
+
+
+def test_along_a_sweep(runs):
+    comparison = compare_sweep(Community(), runs, form="averaged")
+    first = comparison.points.iloc[0]
+    assert (comparison.parameter, comparison.varied) == ("beta", ("beta", "radius"))
+    measured = first[["mean_A", "se_A", "period", "extinct_share", "equilibrium_A"]].tolist()
+    assert measured == pytest.approx([102, 2, 3060, 1 / 3, 204.588])
+    [onset] = comparison.onsets.itertuples()
+    assert (onset.radius, onset.below, onset.above) == (30, "stable", "unstable")
+    sides = [MeanField(beta=onset.beta + d, radius=30, form="averaged") for d in (-0.001, 0.001)]
+    assert [field.equilibrium().stable for field in sides] == [True, False]
+    assert "mean field (averaged)" in [t.get_text() for t in comparison.plot().legends[0].texts]
+
+
+def test_sweeps_of_other_shapes(runs):
+    alone = runs[runs["radius"] == 3].drop(columns=["radius", "period"])
+    assert len(compare_sweep(Community(), alone).onsets) == 1
+    by_radius = compare_sweep(Community(), runs, parameter="radius", form="averaged")
+    assert by_radius.onsets[["beta"]].to_numpy().tolist() == [[25]]
+    assert (by_radius.curves["radius"] % 1 == 0).all()
+    scattered = compare_sweep(Community(), runs[3:])
+    assert len(scattered.points) == 5 and scattered.curves.empty
+    assert len(scattered.plot().axes) == 4
+    with pytest.raises(InputError, match="no column 'mean_B'"):
+        compare_sweep(Community(), runs.drop(columns="mean_B"))
