@@ -21,7 +21,7 @@ def detect_in_agents(
     community: Community | None = None,
     *,
     plots: int = 400,
-    ticks: int = 100,
+    ticks: int = 25,
     densities: Sequence[float] = (0, 0.5, 1, 2, 4),
     bootstraps: int = 400,
     seed: int | None = None,
@@ -32,10 +32,11 @@ def detect_in_agents(
     In each plot, each species starts at its ``initial`` number times one of `densities`, drawn
     independently. Its ``growth`` is its number after `ticks` ticks per agent sown, and its
     neighbours are the other agents sown. `parameters` are as in `abm_hoi.simulate`. The result's
-    `table` holds the data.
+    `table` holds the data. In a longer season the neighbours thin each other out, and that
+    indirect effect is detected as an HOI too.
 
     >>> found = detect_in_agents(beta=-25, seed=1)
-    >>> found.species["B"].hoi_detected
+    >>> found.species["A"].hoi_detected
     True
     """
     from abm_hoi.compiled import CompiledHOIModel  # Mesa is slow to import, and `detect` needs none

@@ -29,6 +29,7 @@ class Curve:
     vector: Floats
     added: bool
     power: float
+    deviance: float = np.inf
 
     @property
     def tau(self) -> float:
@@ -63,8 +64,8 @@ class Curve:
     def refit(self, columns: Floats, response: Floats, weights: Floats | None = None) -> "Curve":
         """Fit again from here. Further columns start without effect."""
         start = np.pad(self.vector, (0, columns.shape[1] + 2 - len(self.vector)))
-        vector, _ = _solve(start, columns, response, weights, self.added, self.power)
-        return replace(self, vector=vector)
+        vector, deviance = _solve(start, columns, response, weights, self.added, self.power)
+        return replace(self, vector=vector, deviance=deviance)
 
 
 def fit_curve(columns: Floats, response: Floats, *, added: bool, power: float) -> Curve:
@@ -75,7 +76,8 @@ def fit_curve(columns: Floats, response: Floats, *, added: bool, power: float) -
         _solve(np.r_[level, np.log(tau), share], columns, response, None, added, power)
         for tau in (0.2, 1.0, 10.0)
     ]
-    return Curve(min(fits, key=lambda fit: fit[1])[0], added, power)
+    vector, deviance = min(fits, key=lambda fit: fit[1])
+    return Curve(vector, added, power, deviance)
 
 
 def _solve(

@@ -127,7 +127,7 @@ def _analyse(
 
 def _why_not(evidence: Evidence, level: float, any_matters: bool) -> str:
     if evidence.pairs.min() < level or (evidence.p_hassell < level and not any_matters):
-        return f"no HOI detected: the departures from the Hassell model are under {SMALLEST_EFFECT:.0%}"
+        return f"no HOI detected: the Hassell model is off by less than {SMALLEST_EFFECT:.0%}"
     if evidence.p_pairwise < level:
         return "no HOI detected: the pairwise models misfit, but curvature could explain it"
     if evidence.p_hassell < level:

@@ -10,8 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abm_hoi.detection.curves import GAMMA, Curve
-from abm_hoi.detection.scores import BENDS, Bend, bend_directions, p_values, pair_directions
+from abm_hoi.detection.curves import GAMMA, Curve, fit_curve
+from abm_hoi.detection.scores import (
+    BENDS,
+    Bend,
+    bend_directions,
+    fit_powers,
+    p_values,
+    pair_directions,
+)
 from abm_hoi.detection.solver import LOG_SCALE, Floats
 from abm_hoi.detection.survey import Sample
 from abm_hoi.detection.terms import Terms
@@ -25,7 +32,7 @@ class Evidence:
     """P-values, each adjusted for all the pairs and species of the table.
 
     `p_hassell` is against the Hassell model alone, `p_pairwise` against both pairwise models, and
-    `p_bent` against both when their shapes may bend. `bent` says that the data show such a bend.
+    `p_bent` against both when their shapes may bend.
     `pairs` has each pair's p-value, which is never below the species' own, and `alone` its
     unadjusted one against both pairwise models.
     """
@@ -33,7 +40,6 @@ class Evidence:
     p_hassell: float
     p_pairwise: float
     p_bent: float
-    bent: bool
     pairs: Floats
     alone: Floats
 
@@ -50,24 +56,31 @@ def weigh(
             for null in nulls
         ]
 
-    p = np.array(
-        [
-            [_pair_tests(null, terms.singles, sample, terms, bend) for null in nulls]
-            for bend in (None, *BENDS)
-        ]
-    )
-    adjusted = np.minimum(tests * p.min(axis=2), 1)
-    p_pairwise, p_bent = float(adjusted[0].max()), float(adjusted.max())
+    def adjusted(p: Floats) -> float:
+        return min(tests * float(p.min()), 1.0)
+
+    straight = np.array([_pair_tests(null, terms.singles, sample, terms, None) for null in nulls])
+    p_pairwise = p_bent = max(map(adjusted, straight))
+    for null in nulls:
+        if p_bent < 1:  # else nothing can raise it
+            curve, raised = fit_powers(null, terms, sample)
+            each = _pair_tests(curve, raised.singles, sample, raised, "each neighbour")
+            together = _pair_tests(null, terms.singles, sample, terms, "all together")
+            p_bent = max(p_bent, adjusted(each), adjusted(together))
+
     # Always allowing for bends would leave a design with two neighbours no power at all.
-    bent = _is_bent(curves["hoi"], sample, terms)
-    pairs = _single_out(nulls[0], sample, terms, "each neighbour" if bent else None, level / tests)
+    if _is_bent(curves["hoi"], sample, terms):
+        _, raised = fit_powers(curves["hoi"], terms, sample)
+        hassell = fit_curve(raised.singles, sample.response, added=True, power=nulls[0].power)
+        pairs, floor = _single_out(hassell, sample, raised, "each neighbour", level / tests), p_bent
+    else:
+        pairs, floor = _single_out(nulls[0], sample, terms, None, level / tests), p_pairwise
     return Evidence(
-        p_hassell=float(adjusted[0, 0]),
+        p_hassell=adjusted(straight[0]),
         p_pairwise=p_pairwise,
         p_bent=p_bent,
-        bent=bent,
-        pairs=np.clip(tests * pairs, p_bent if bent else p_pairwise, 1),
-        alone=p[0].max(axis=0),
+        pairs=np.clip(tests * pairs, floor, 1),
+        alone=straight.max(axis=0),
     )
 
 

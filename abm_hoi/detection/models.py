@@ -24,7 +24,8 @@ class Fit:
     `coefficients` has a row per ``term`` (lambda, tau, alpha or beta) with its ``neighbour``,
     for beta the ``other`` one, the number of ``plants`` that inform it, and its ``estimate``
     from ``low`` to ``high`` (95%). ``effect`` is the relative change that the term makes to
-    those plants' fitted fecundity: −0.2 is a fifth less. What cannot be estimated is NaN.
+    those plants' fitted fecundity, as a geometric mean: −0.2 is a fifth less. What cannot be
+    estimated is NaN.
     """
 
     model: str
@@ -118,8 +119,8 @@ def _measures(curve: Curve, columns: Floats, response: Floats) -> Floats:
     share /= crowding[rows, 0 if curve.added else terms]
     without = fitted[rows] - curve.tau * np.log(np.maximum(1 - share, 1e-300))
     ceiling = max(np.log(response.max()), fitted.max())  # without a term, a pole may be near
-    with_term = np.bincount(terms, np.exp(fitted[rows]))
-    effects = with_term / np.bincount(terms, np.exp(np.clip(without, ceiling - 200, ceiling))) - 1
+    change = np.minimum(fitted[rows] - np.minimum(without, ceiling), 200)
+    effects = np.expm1(np.bincount(terms, change) / np.bincount(terms))
     return np.array([curve.coefficients, [np.nan, np.nan, *effects]])
 
 

@@ -54,6 +54,12 @@ class FocalResult:
         errors = {name: fit.cv_rmse for name, fit in self.models.items() if fit.cv_rmse >= 0}
         return min(errors, key=errors.__getitem__, default=None)
 
+    @property
+    def pairwise_fit(self) -> Fit | None:
+        """The pairwise model that is better out of sample; `hassell` if that is not known."""
+        fits = [self.models[name] for name in ("hassell", "multiplicative") if name in self.models]
+        return min(fits, key=lambda fit: fit.cv_rmse, default=None)
+
     def to_frame(self) -> pd.DataFrame:
         """Return the pairs tested."""
         return self.pairs.copy()

@@ -4,13 +4,14 @@ A direction is how log fecundity would move with a term that the curve lacks. It
 residuals' projection on it, once everything that the curve could do by itself is taken out.
 """
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import stdtr, xlogy
 
-from abm_hoi.detection.curves import Curve
+from abm_hoi.detection.curves import Curve, fit_curve
 from abm_hoi.detection.solver import LOG_SCALE, Floats
 from abm_hoi.detection.survey import Sample
 from abm_hoi.detection.terms import Terms
@@ -39,21 +40,56 @@ def bend_directions(curve: Curve, columns: Floats, terms: Terms, bend: Bend) -> 
     return (fitted - fitted.mean())[:, None] ** 2
 
 
-def p_values(
-    curve: Curve, columns: Floats, sample: Sample, directions: Floats, allowed: Floats | None = None
-) -> Floats:
-    """Return each direction's two-sided p-value, with the curve also free to move as `allowed`."""
-    fitted, crowding = curve.log_predict(columns), curve.crowding(columns)
+def linearise(
+    curve: Curve, columns: Floats, sample: Sample
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return log fecundity, the weights, the weighted residuals and the curve's directions."""
+    fitted = curve.log_predict(columns)
     if curve.power == LOG_SCALE:
         weights, residuals = np.ones(len(fitted)), np.log(sample.response) - fitted
     else:
         weights = np.exp((fitted - fitted.max()) * (1 - curve.power / 2))
         residuals = weights * (sample.response * np.exp(-fitted) - 1)
-
-    slopes = columns / crowding
+    slopes = columns / curve.crowding(columns)
     by_tau = slopes @ curve.vector[2:] + fitted - curve.vector[0]
-    free = [np.ones(len(fitted)), by_tau, slopes, *(() if allowed is None else (allowed,))]
-    left, values, _ = np.linalg.svd(_unit(weights[:, None] * np.column_stack(free)), False)
+    return fitted, weights, residuals, np.column_stack([np.ones(len(fitted)), by_tau, slopes])
+
+
+def fit_powers(curve: Curve, terms: Terms, sample: Sample) -> tuple[Curve, Terms]:
+    """Raise each neighbour's count to the power that fits best (Box and Tidwell's iteration).
+
+    Allowing a bend's direction takes out a slight bend only; a strong one must be fitted.
+    """
+    counts, logs = terms.singles, np.zeros(terms.singles.shape[1])
+    size = len(curve.vector) - 2
+    for _ in range(12):
+        columns = terms.columns[:, :size]
+        _, weights, residuals, free = linearise(curve, columns, sample)
+        bends = -curve.vector[2 : 2 + len(logs)] * bend_directions(curve, columns, terms, BENDS[0])
+        slopes = weights[:, None] * np.hstack([bends, free])
+        lengths = np.maximum(np.linalg.norm(bends * weights[:, None], axis=0), 1e-12)
+        step = np.linalg.lstsq(_unit(slopes), residuals, rcond=1e-9)[0][: len(logs)] / lengths
+        for reach in (1, 0.3):
+            trial = np.clip(logs + reach * np.clip(step, -0.3, 0.3), -np.log(3), np.log(3))
+            bent = replace(terms, singles=counts ** np.exp(trial))
+            better = fit_curve(bent.singles, sample.response, added=curve.added, power=curve.power)
+            better = better.refit(bent.columns[:, :size], sample.response)
+            if better.deviance < curve.deviance * (1 - 1e-4):
+                curve, terms, logs = better, bent, trial
+                break
+        else:
+            break
+    return curve, terms
+
+
+def p_values(
+    curve: Curve, columns: Floats, sample: Sample, directions: Floats, allowed: Floats | None = None
+) -> Floats:
+    """Return each direction's two-sided p-value, with the curve also free to move as `allowed`."""
+    fitted, weights, residuals, free = linearise(curve, columns, sample)
+    if allowed is not None:
+        free = np.hstack([free, allowed])
+    left, values, _ = np.linalg.svd(_unit(weights[:, None] * free), full_matrices=False)
     basis = left[:, values > 1e-9 * values[0]]
     spare = len(fitted) - basis.shape[1] - 1
     if spare < 1:

@@ -13,6 +13,7 @@ FEWEST_BESIDE_A_NEIGHBOUR = 5
 FEWEST_BESIDE_A_PAIR = 8
 PLANTS_PER_COEFFICIENT = 3
 MOST_PAIRS = 100
+_REDUNDANT = "count is constant or follows the others"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,10 +63,10 @@ def choose_terms(sample: Sample) -> Terms:
         elif span.size >= room:
             reasons[j] = "too few plants for one more term"
         elif not span.add(counts[:, j]):
-            reasons[j] = "count is constant or follows the others"
+            reasons[j] = _REDUNDANT
     kept = [j for j in range(len(beside)) if j not in reasons]
     singles = counts[:, kept]
-    rest = counts[:, list(reasons)].sum(axis=1)
+    rest = counts[:, [j for j in reasons if reasons[j] != _REDUNDANT]].sum(axis=1)
     if kept and np.count_nonzero(rest) >= FEWEST_BESIDE_A_NEIGHBOUR and span.add(rest):
         singles = np.column_stack([singles, rest])
 

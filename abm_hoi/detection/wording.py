@@ -42,8 +42,8 @@ def _details(one: FocalResult, survey: Survey) -> Iterator[str]:
         for name, fit in one.models.items()
     ]
     yield from _table(("model", "RMSE", "out of sample", ""), errors, "<>><")
-    shown = "multiplicative" if one.best_model == "multiplicative" else "hassell"
-    yield from _coefficients(one.models["hoi" if one.hoi_detected else shown])
+    if shown := one.models["hoi"] if one.hoi_detected else one.pairwise_fit:
+        yield from _coefficients(shown)
     if not one.observed.all():
         zeros = (one.observed == 0).sum()
         yield f"  {zeros:,} responses are zero, so the models are of the mean, not of its log."

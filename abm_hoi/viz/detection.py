@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, PercentFormatter
 
 from abm_hoi.detection import Detection, FocalResult
 from abm_hoi.viz import style
@@ -50,7 +50,7 @@ def draw_pairs(pairs: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ]
     colours = np.where(shown["hoi_detected"], style.COLOURS[0], style.GREY)
     _effects(ax, shown, labels, list(colours))
-    ax.set_xlabel("change in the response due to the pair's term (95% interval)")
+    ax.set_xlabel("change in the response due to the pair's term (95% interval, not adjusted)")
     some = f"{len(shown)} of {len(pairs)} pairs: " if len(shown) < len(pairs) else ""
     detected = "detected HOIs in colour" if shown["hoi_detected"].any() else "no HOI detected"
     ax.set_title(f"{some}{detected}", loc="left")
@@ -84,12 +84,14 @@ def draw_mixtures(one: FocalResult, ax: Axes | None = None) -> Axes:
 
 
 def draw_neighbours(one: FocalResult, ax: Axes | None = None) -> Axes:
-    """Draw each neighbour's effect in the Hassell model, on the plants that it stands beside."""
+    """Draw each neighbour's effect on the plants beside it, in the better pairwise model."""
     ax = style.axes(ax, (4.5, 4))
-    alphas = one.models["hassell"].coefficients.query("term == 'alpha'")
+    if (fit := one.pairwise_fit) is None:
+        return _nothing(ax, "No model could be fitted")
+    alphas = fit.coefficients.query("term == 'alpha'")
     alphas = alphas.nlargest(16, "plants").sort_values("effect")
     _effects(ax, alphas, list(map(_short, alphas["neighbour"])), [style.INK] * len(alphas))
-    ax.set(xlabel="neighbour's effect (95% interval)", title=_short(one.name))
+    ax.set(xlabel="neighbour's effect (95% interval)", title=f"{_short(one.name)} ({fit.model})")
     return ax
 
 
@@ -130,9 +132,10 @@ def _against_identity(ax: Axes, observed: Any, xlabel: str, title: str) -> Axes:
     if low > 0 and np.min(observed) > 0 and np.max(observed) > 10 * np.min(observed):
         ax.set(yscale="log", xscale="log")
         ax.tick_params(which="minor", labelbottom=False, labelleft=False)
-        if high < 10 * low:  # less than a decade may hold no labelled tick
-            ax.xaxis.set_major_locator(MaxNLocator(4))
-        for axis in (ax.xaxis, ax.yaxis):
+        for axis, span in ((ax.xaxis, high / low), (ax.yaxis, np.max(observed) / np.min(observed))):
+            # Whole decades alone would leave a short axis with one label or none.
+            steps = (1, 2, 5) if span < 300 else (1,)
+            axis.set_major_locator(MaxNLocator(4) if span < 5 else LogLocator(subs=steps))
             axis.set_major_formatter("{x:g}")
     ax.set(xlabel=xlabel, ylabel="observed", title=title)
     ax.legend(fontsize=7, loc="upper left", handletextpad=0, framealpha=0.7, edgecolor="none")
