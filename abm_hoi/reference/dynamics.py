@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm_hoi.errors import check_number, plain
+from abm_hoi.errors import InputError, check_number, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ Stability = Literal["stable", "neutral", "unstable"]
 
 # A part of an eigenvalue below this share of the largest eigenvalue is rounding error.
 _ROUNDING = 1e-11
+_MOST_VALUES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -147,11 +149,20 @@ def name_rest(survivors: int, species: int) -> str:
 
 def spectrum(jacobian: Vector) -> NDArray[np.complex128]:
     """Return the eigenvalues, largest real part first."""
-    return np.sort_complex(np.linalg.eigvals(jacobian))[::-1]
+    return np.sort(np.linalg.eigvals(jacobian).astype(np.complex128))[::-1]
 
 
 def check_numbers(name: str, values: Any, low: float = -np.inf, high: float = np.inf) -> Vector:
     """Return one number, or several, as an array if each is finite and from `low` to `high`."""
-    several = isinstance(values, Iterable) and not isinstance(values, str)
-    each = values if several and getattr(values, "ndim", 1) else [plain(values)]
-    return np.array([check_number(name, value, low, high) for value in each])
+    return np.array([check_number(name, value, low, high) for value in as_list(name, values)])
+
+
+def as_list(name: str, values: Any) -> list[Any]:
+    """Return one value, or several, as a list."""
+    values = plain(values)
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return [values]
+    listed = list(islice(values, _MOST_VALUES + 1))
+    if len(listed) > _MOST_VALUES:
+        raise InputError(f"{name} has more values than the limit of {_MOST_VALUES:,}")
+    return listed

@@ -225,14 +225,14 @@ class _Returns:
         if self._losses != len(walk.extinctions):
             self._losses, self._rising = len(walk.extinctions), False
             self._peaks.clear()
-        was_rising, self._rising = self._rising, self._blend @ slope > 0
+        was_rising, self._rising = self._rising, bool(self._blend @ slope > 0)
         self._lowest = min(self._lowest, self._blend @ walk.state)
         if self._rising or not was_rising:
             return None
         path = walk.between()
 
         def rise(time: float) -> float:
-            return self._blend @ walk.slope(path(time))
+            return float(self._blend @ walk.slope(path(time)))
 
         if not rise(walk.before) > 0 > rise(walk.time):
             return None

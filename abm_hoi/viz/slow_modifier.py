@@ -53,7 +53,7 @@ def draw_regimes(
         keys.append(Line2D([], [], color="black", linestyle=":", label="Hopf boundary"))
     ax.set(xlabel="speed ω", ylabel="strength β", xlim=across[[0, -1]], ylim=down[[0, -1]])
     if legend:
-        place = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
+        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
         ax.legend(handles=keys, ncols=3, frameon=False, fontsize=9, **place)
     return ax
 

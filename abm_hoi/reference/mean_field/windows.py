@@ -76,4 +76,4 @@ def _pooled(values: Vector, chances: Vector) -> tuple[Vector, Vector]:
     bins = (np.floor(values / width) - np.floor(values.min() / width)).astype(np.intp)
     mass, moment = np.bincount(bins, chances), np.bincount(bins, chances * values)
     likely = mass > 1e-30
-    return moment[likely] / mass[likely], mass[likely]
+    return moment[likely] / mass[likely], mass[likely].astype(float)

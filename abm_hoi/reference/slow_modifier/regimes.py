@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from abm_hoi import limits
 from abm_hoi.errors import InputError, check_whole
 from abm_hoi.reference import flow
-from abm_hoi.reference.dynamics import Vector, check_numbers, name_rest
+from abm_hoi.reference.dynamics import Vector, as_list, check_numbers, name_rest
 from abm_hoi.reference.slow_modifier import kernel
 from abm_hoi.reference.slow_modifier.equations import Equations
 from abm_hoi.reference.slow_modifier.model import CEILING, SlowModifier, check_speed
@@ -84,7 +84,7 @@ def map_regimes(
     if omegas is None:
         omegas = np.logspace(-3, 2, 27)
     strengths = check_numbers("beta", betas, -limits.STRENGTH, limits.STRENGTH)
-    speeds = np.array([check_speed(omega) for omega in np.atleast_1d(omegas).tolist()])
+    speeds = np.array([check_speed(omega) for omega in as_list("omega", omegas)])
     shape = len(strengths), len(speeds)
     check_whole("the number of cells in a map", shape[0] * shape[1], 1, MOST_CELLS)
 
@@ -116,7 +116,7 @@ def map_regimes(
             *shared, gains, mass, alive, scratch, *kernel.sizes(count, len(mass))
         )
         kind, periods[row, column] = kernel.run(system, state, blend, rules, lost_at[row, column])
-        kinds.append(_KINDS.get(kind) or name_rest(np.count_nonzero(alive), count))
+        kinds.append(_KINDS.get(kind) or name_rest(int(np.count_nonzero(alive)), count))
     return RegimeMap(
         model=model,
         betas=strengths,
