@@ -1,4 +1,4 @@
-"""Check that the installed project has every source file, and claims no name that is not its own."""
+"""Check that the installed project has every source file, and claims no other's name."""
 
 import subprocess
 import sys

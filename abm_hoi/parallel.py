@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -37,28 +38,98 @@ def progress_bar(total: int, *, show: bool, unit: str, done: int = 0) -> tqdm:
     )
 
 
-def completed(
+def in_order(
     function: Callable[[Task], Result],
     tasks: Iterable[Task],
     *,
     workers: int | None = None,
     client: Any = None,
-    if_fatal: Callable[[Task], Result] | None = None,
-) -> Generator[tuple[Task, Result], None, None]:
-    """Yield each task with its result as it finishes, with few tasks in flight at a time.
+    progress: bool = False,
+    unit: str = "task",
+) -> list[Result]:
+    """Return `function` of each task, computed on a `Pool`."""
+    numbered = list(enumerate(tasks))
+    workers = max(min(count_workers(workers), len(numbered)), 1)
+    results = {}
+    with (
+        closing(Pool(workers, client)) as pool,
+        progress_bar(len(numbered), show=progress, unit=unit) as bar,
+    ):
+        for (number, _), result in pool.completed(lambda task: function(task[1]), numbered):
+            results[number] = result
+            bar.update()
+    return [results[number] for number in range(len(numbered))]
 
-    One worker is this process. A task whose worker dies is tried again; if it kills its next
-    worker too, its result is ``if_fatal(task)``, or the error is raised. Linear algebra runs on
-    one thread everywhere, so results do not depend on the number of workers.
+
+class Pool:
+    """The workers of a Dask `client`, or else local ones, of which a single one is this process.
+
+    Linear algebra runs on one thread everywhere, so results do not depend on where they are made.
     """
-    if client is not None:
-        yield from _on_cluster(function, iter(tasks), client, if_fatal)
-    elif (count := count_workers(workers)) > 1:
-        yield from _on_cores(function, iter(tasks), count, if_fatal)
-    else:
-        with threadpool_limits(1):
-            for task in tasks:
-                yield task, function(task)
+
+    def __init__(self, workers: int | None = None, client: Any = None) -> None:
+        self._workers, self._client = count_workers(workers), client
+        self._executor: Any = None
+
+    def completed(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Iterable[Task],
+        if_fatal: Callable[[Task], Result] | None = None,
+    ) -> Generator[tuple[Task, Result], None, None]:
+        """Yield each task with its result as it finishes, with few tasks in flight at a time.
+
+        A task whose worker dies is tried again. If it keeps killing workers, its result is
+        ``if_fatal(task)``, or an error is raised.
+        """
+        tasks = iter(tasks)
+        if self._client is not None:
+            yield from _on_cluster(function, tasks, self._client, if_fatal)
+        elif self._workers == 1:
+            with threadpool_limits(1):
+                for task in tasks:
+                    yield task, function(task)
+        else:
+            while suspects := (yield from self._until_a_worker_dies(function, tasks)):
+                # Any of the tasks in flight may be the cause, so each is tried alone.
+                for task in suspects:
+                    if (yield from self._until_a_worker_dies(function, iter([task]))):
+                        if if_fatal is None:
+                            raise RuntimeError("a task killed two workers; out of memory?")
+                        yield task, if_fatal(task)
+
+    def close(self, *, kill: bool = False) -> None:
+        """Stop the local workers. They start again when there is work."""
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=kill)
+            self._executor = None
+
+    def _until_a_worker_dies(self, function: Callable[[Any], Any], tasks: Iterator[Any]) -> Any:
+        """Yield tasks with their results; return those in flight if a worker dies."""
+        flying: dict[Future[Any], Any] = {}
+        try:
+            while True:
+                for task in islice(tasks, 3 * self._workers - len(flying)):
+                    self._executor = self._executor or loky.ProcessPoolExecutor(
+                        self._workers,
+                        env=_ONE_THREAD,
+                        initializer=_start_worker,
+                        initargs=(os.getpid(),),
+                    )
+                    try:
+                        flying[self._executor.submit(function, task)] = task
+                    except TerminatedWorkerError:
+                        flying[Future()] = task
+                        return list(flying.values())
+                if not flying:
+                    return []
+                for future in wait(flying, return_when=FIRST_COMPLETED).done:
+                    if isinstance(future.exception(), TerminatedWorkerError):
+                        return list(flying.values())
+                    yield flying.pop(future), future.result()
+        finally:
+            if flying:
+                self.close(kill=True)
 
 
 def connect(address: str) -> Any:
@@ -71,41 +142,6 @@ def connect(address: str) -> Any:
         return Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
-
-
-def _on_cores(
-    function: Callable[[Any], Any], tasks: Iterator[Any], workers: int, if_fatal: Any
-) -> Iterator[tuple[Any, Any]]:
-    while suspects := (yield from _until_a_worker_dies(function, tasks, workers)):
-        # Any of the tasks in flight may be the cause, so each is tried alone.
-        for task in suspects:
-            if (yield from _until_a_worker_dies(function, iter([task]), 1)):
-                if if_fatal is None:
-                    raise RuntimeError("a worker process died twice on one task; out of memory?")
-                yield task, if_fatal(task)
-
-
-def _until_a_worker_dies(function: Callable[[Any], Any], tasks: Iterator[Any], workers: int) -> Any:
-    """Yield tasks with their results; return those in flight if the pool breaks."""
-    pool = loky.ProcessPoolExecutor(
-        workers, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),)
-    )
-    flying: dict[Future[Any], Any] = {}
-    try:
-        while True:
-            for task in islice(tasks, 3 * workers - len(flying)):
-                try:
-                    flying[pool.submit(function, task)] = task
-                except TerminatedWorkerError:
-                    return [*flying.values(), task]
-            if not flying:
-                return []
-            for future in wait(flying, return_when=FIRST_COMPLETED).done:
-                if isinstance(future.exception(), TerminatedWorkerError):
-                    return list(flying.values())
-                yield flying.pop(future), future.result()
-    finally:
-        pool.shutdown(kill_workers=bool(flying))
 
 
 def _start_worker(parent: int) -> None:

@@ -27,6 +27,5 @@ def measure(runs: int) -> tuple[float, float]:
 
 if __name__ == "__main__":
     few, many = measure(10_000), measure(100_000)
-    print(
-        f"Ten times the runs: {many[0] / few[0]:.2f}× the time per run, {many[1] / few[1]:.2f}× the memory"
-    )
+    time, memory = many[0] / few[0], many[1] / few[1]
+    print(f"Ten times the runs: {time:.2f}× the time per run, {memory:.2f}× the memory")

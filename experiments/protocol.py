@@ -73,16 +73,10 @@ class Setting:
         path = self.folder / f"{name}.csv"
         if not path.exists():
             files.write_csv(path, compute())
-        return pd.read_csv(path, float_precision="round_trip")
+        return pd.read_csv(path)
 
     def map(self, function: Callable[[Any], T], tasks: Iterable[Any]) -> list[T]:
         """Return `function` of each task, in order, computed on the cores or the cluster."""
-        numbered = list(enumerate(tasks))
-        results = {}
-        with parallel.progress_bar(len(numbered), show=self.progress, unit="task") as bar:
-            for (number, _), result in parallel.completed(
-                lambda task: function(task[1]), numbered, workers=self.workers, client=self.client
-            ):
-                results[number] = result
-                bar.update()
-        return [results[number] for number in range(len(numbered))]
+        return parallel.in_order(
+            function, tasks, workers=self.workers, client=self.client, progress=self.progress
+        )

@@ -36,3 +36,9 @@ def test_an_unreadable_file_is_explained(tmp_path, content, message):
     (tmp_path / "study.toml").write_bytes(content)
     with pytest.raises(InputError, match=message):
         files.read_toml(tmp_path / "study.toml")
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
+def test_every_kind_of_line_end_keeps_empty_lines(tmp_path, end):
+    (tmp_path / "text").write_bytes("a\n\nb\n".replace("\n", end).encode())
+    assert files.read_text(tmp_path / "text") == "a\n\nb\n"

@@ -49,8 +49,8 @@ def test_mean_m_follows_the_modifiers_abundance_and_sampling_changes_nothing():
 def test_figures_show_every_species_and_agent():
     run = simulate(**SHORT, beta=-25, seed=1)
     assert [line.get_label() for line in run.plot().lines] == ["A", "B", "C"]
-    dots = run.plot_grid().collections[-3:]
-    assert [len(each.get_offsets()) for each in dots] == run.abundances.iloc[-1].tolist()
+    dots = run.plot_grid().lines
+    assert [len(each.get_xdata()) for each in dots] == run.abundances.iloc[-1].tolist()
 
 
 @pytest.mark.parametrize(

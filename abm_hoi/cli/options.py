@@ -12,6 +12,9 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
 
+Sheet = Annotated[str | None, typer.Option(help="A workbook's sheet.  [default: first]")]
+Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="'.' or ','.  [default: found]")]
+
 ModelFile = Annotated[
     Path | None,
     typer.Argument(

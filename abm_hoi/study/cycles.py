@@ -15,7 +15,7 @@ SURROGATES = 200
 THINNED_LENGTH = 1500
 _NODES = 12
 _RUNS_PER_POINT = 200
-# A tested run costs about three plain ones, so one in 40 adds under a tenth to a large study.
+# A tested run costs about two plain ones, so one in 40 adds under a tenth to a large study.
 _FEWEST, _ONE_IN, _MOST = 40, 40, 400
 
 
@@ -69,10 +69,9 @@ def sample_rows(runs: pd.DataFrame, name: str) -> list[int]:
 def find_periods(
     replays: dict[int, Callable[[], pd.DataFrame]], name: str, **pool: Any
 ) -> "pd.Series[float]":
-    """Return, by row, the strongest significant period of a series in steps; NaN for none."""
+    """Return, by row, the period in steps of the strongest significant peak; NaN for none."""
     tasks = [(row, replay, name) for row, replay in replays.items()]
-    periods = {task[0]: period for task, period in parallel.completed(_period, tasks, **pool)}
-    return pd.Series(periods, dtype=float, name="period").sort_index()
+    return pd.Series(parallel.in_order(_period, tasks, **pool), list(replays), float, "period")
 
 
 def _period(task: tuple[int, Callable[[], pd.DataFrame], str]) -> float:
@@ -83,8 +82,8 @@ def _period(task: tuple[int, Callable[[], pd.DataFrame], str]) -> float:
         warnings.simplefilter("ignore", mcssa.SSAWarning)
         try:
             thinned = series.to_numpy(float)[::stride]
-            test = mcssa.monte_carlo(thinned, window=len(thinned) // 5, surrogates=500, seed=row)
+            test = mcssa.monte_carlo(thinned, window=len(thinned) // 5, surrogates=200, seed=row)
         except mcssa.SSAError:  # thinning can leave a constant
             return np.nan
     spacing = series.index[stride] - series.index[0]
-    return next((period * spacing for period in test.significant_periods), np.nan)
+    return next((cycle.period * spacing for cycle in test.cycles if cycle.is_peak), np.nan)

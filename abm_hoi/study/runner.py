@@ -207,21 +207,23 @@ def _run_missing(store: Store, subject: Subject, workers: int, client: Any, prog
             yield batch
 
     make = partial(_make_batch, subject, subject.length)
-    with parallel.progress_bar(done + missing, done=done, show=progress, unit="run") as bar:
+    with (
+        closing(parallel.Pool(min(workers, max(missing, 2)), client)) as pool,
+        parallel.progress_bar(done + missing, done=done, show=progress, unit="run") as bar,
+    ):
         while missing:  # each round of topping up may call for another
-            pool = {"workers": min(workers, missing), "client": client, "if_fatal": _lost}
             lost: list[_Job] = []
             # The jobs of a batch that killed its worker are made one by one, to find the cause.
             for work in (batches(), ([job] for job in lost)):
-                with closing(parallel.completed(make, work, **pool)) as finished:
+                with closing(pool.completed(make, work, _lost)) as finished:
                     for batch, (records, seconds) in finished:
-                        if records:
-                            store.add(records)
-                            bar.update(len(records))
-                            fitting = int(_BATCH_SECONDS * len(batch) / max(seconds, 1e-6))
-                            batch_size = max(min(fitting, 2 * batch_size, 500), 1)
-                        else:
+                        if not records:
                             lost += batch
+                            continue
+                        store.add(records)
+                        bar.update(len(records))
+                        fitting = int(_BATCH_SECONDS * len(batch) / max(seconds, 1e-6))
+                        batch_size = max(min(fitting, 2 * batch_size, 500), 1)
             done, missing = _count(store, study) if study.top_up else (0, 0)
             bar.total = max(bar.total, done + missing)
 

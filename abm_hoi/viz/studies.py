@@ -36,8 +36,13 @@ def sweep_figure(table: pd.DataFrame, varied: Sequence[str], shown: Sequence[Qua
     """Draw `shown` against the first of `varied`, with lines for the second, rows for the rest."""
     x, hue, rest = varied[0], list(varied[1:2]), list(varied[2:])
     facets = _groups(table, rest)[:MOST_ROWS]
-    size = (3.3, 2.8) if len(shown) > 1 else (5, 3)
-    figure, rows = style.panels(len(facets), len(shown), size, sharex=True, sharey="col")
+    if len(shown) > 1 or len(facets) > 4:
+        figure, rows = style.panels(len(facets), len(shown), (3.3, 2.6), sharex=True, sharey="col")
+        for ax in (ax for row in rows[:-1] for ax in row):
+            ax.xaxis.label.set_visible(False)
+    else:
+        figure, (row,) = style.panels(1, len(facets), (min(9.9 / len(facets), 5), 2.8), sharey=True)
+        rows = [[ax] for ax in row]
     levels = table[hue[0]].unique().tolist() if hue else []
     for row, (facet, part) in zip(rows, facets, strict=True):
         for ax, quantity in zip(row, shown, strict=True):

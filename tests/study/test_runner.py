@@ -132,7 +132,7 @@ def test_a_partial_study_opens(tmp_path):
 
 
 def test_topping_up_stops_at_enough_survivors_or_at_the_cap(tmp_path):
-    study = replace(STUDY, sweep={"alpha.A.B": [0.3, -3]}, replicates=12, top_up=60)
+    study = replace(STUDY, sweep={"alpha.A.B": [1.5, -3]}, replicates=12, top_up=60)
     results = run(study, tmp_path)
     kind, doomed = (runs for _, runs in results.runs.groupby("point"))
     assert (~kind["extinct"]).sum() == 12 < len(kind) < 60

@@ -40,6 +40,8 @@ def foodweb(
     file: Annotated[
         Path | None, _option("FILE", "Your own web: an edge list or a matrix.", "niche webs")
     ] = None,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
     species: Annotated[int | None, _option("S", "Species in a niche web.", 60)] = None,
     connectance: Annotated[float | None, _option("C", "Its share of linked pairs.", 0.2)] = None,
     strengths: Annotated[
@@ -65,7 +67,7 @@ def foodweb(
     from abm_hoi.reference import food_web
     from abm_hoi.reference.food_web.measures import LABELS
 
-    web = food_web.read_web(file) if file else None
+    web = food_web.read_web(file, sheet=sheet, decimal=decimal) if file else None
     if web:
         drawn = web.trophic is None or strengths
         output.note(

@@ -42,10 +42,8 @@ def ssa(
         typer.Option(help="Allow for a cycle of this many samples; repeatable."),
     ] = None,
     seed: options.Seed = None,
-    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.  [default: first]")] = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar="MARK", help="'.' or ','.  [default: found]")
-    ] = None,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp1250.  [default: found]")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write figures and tables.")

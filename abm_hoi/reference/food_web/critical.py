@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm_hoi import __version__
+from abm_hoi import __version__, parallel
 from abm_hoi.errors import InputError, check_choice, check_whole
-from abm_hoi.reference.food_web import tasks
+from abm_hoi.reference.food_web.arguments import several
 from abm_hoi.reference.food_web.lotka_volterra import System, fold, persists
 from abm_hoi.reference.food_web.structures import mutual_interference
 from abm_hoi.reference.food_web.webs import (
@@ -79,9 +79,9 @@ def critical_strength(
     >>> list(found.to_frame()["order"])
     [2, 3, 4]
     """
-    names = [check_choice("scenario", s, SCENARIOS) for s in tasks.several("scenarios", scenarios)]
-    wanted = [check_whole("order", each, 2, 4) for each in tasks.several("orders", orders)]
-    sizes = tasks.several("species", species)
+    names = [check_choice("scenario", s, SCENARIOS) for s in several("scenarios", scenarios)]
+    wanted = [check_whole("order", each, 2, 4) for each in several("orders", orders)]
+    sizes = several("species", species)
     communities = check_whole("communities", communities, 10, 10_000)
     seed = settle_seed(seed)
     cells = [
@@ -96,7 +96,9 @@ def critical_strength(
 
     hardest_first = sorted(cells, key=lambda cell: -(cell[2] ** cell[1]))
     search = partial(_search, communities=communities, seed=seed)
-    levels = tasks.run(search, hardest_first, workers, client, progress, unit="case")
+    levels = parallel.in_order(
+        search, hardest_first, workers=workers, client=client, progress=progress, unit="case"
+    )
     found = dict(zip(hardest_first, levels, strict=True))
     table = pd.DataFrame(
         [(*cell, found[cell]) for cell in cells],

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm_hoi import __version__
+from abm_hoi import __version__, parallel
 from abm_hoi.errors import InputError, check_choice, check_number, check_whole
-from abm_hoi.reference.food_web import domain, tasks
+from abm_hoi.reference.food_web import domain
+from abm_hoi.reference.food_web.arguments import several
 from abm_hoi.reference.food_web.measures import LABELS
 from abm_hoi.reference.food_web.structures import (
     MAGNITUDE,
@@ -104,8 +105,7 @@ def survey(
     if web is not None and (species, connectance) != (None, None):
         raise InputError("species and connectance are for niche webs; your own web has its own")
     chosen = [
-        check_choice("structure", each, STRUCTURES)
-        for each in tasks.several("structures", structures)
+        check_choice("structure", each, STRUCTURES) for each in several("structures", structures)
     ]
     plan = _Plan(
         source=check_web(web)
@@ -118,7 +118,7 @@ def survey(
         keep_strengths=strengths is None,
         frequencies=[
             abs(check_number("frequency", each, 0, MOST_FREQUENCY))
-            for each in tasks.several("frequencies", frequencies)
+            for each in several("frequencies", frequencies)
         ],
         magnitude=check_number("magnitude", magnitude, 0, MOST_STRENGTH),
         diagonal=check_number("diagonal", diagonal, -MOST_STRENGTH, MOST_STRENGTH),
@@ -129,7 +129,9 @@ def survey(
     size = len(plan.web(0).names)  # a web that cannot be drawn fails here, before any worker starts
 
     work = [(structure, number) for structure in chosen for number in range(webs)]
-    done = tasks.run(plan.measure, work, workers, client, progress, unit="web")
+    done = parallel.in_order(
+        plan.measure, work, workers=workers, client=client, progress=progress, unit="web"
+    )
     rows = [
         done[first + number][position]
         for first in range(0, len(work), webs)

@@ -14,7 +14,6 @@ from abm_hoi.study.results import Results
 from abm_hoi.viz import style
 from abm_hoi.viz.document import Block, Notice, Picture, Table, cell_text
 from abm_hoi.viz.runs import draw_abundances
-from abm_hoi.viz.studies import Quantity
 
 _MOST_MEAN_FIELD_POINTS = 1000
 
@@ -36,7 +35,7 @@ def cycles(responses: Responses, periods: "pd.Series[float]") -> list[Block]:
         f"A sample of {len(periods)} runs with a VMEOF, spread evenly over the points, was tested "
         f"for a cycle in {results.names[0]} by Monte Carlo SSA against red noise, at the 5% level "
         f"over all components, on at most {2 * analysis.THINNED_LENGTH:,} evenly spaced steps. "
-        f"{len(found)} ({len(found) / len(periods):.0%}) have a significant cycle"
+        f"{len(found)} ({len(found) / len(periods):.0%}) have a significant peak"
     )
     if found.empty:
         return [f"{text}."]
@@ -44,23 +43,16 @@ def cycles(responses: Responses, periods: "pd.Series[float]") -> list[Block]:
         f", with a median period of {cell_text(found.median())} steps "
         f"(from {cell_text(found.min())} to {cell_text(found.max())})."
     )
-    points = periods.groupby(results.runs["point"])
-    table = responses.table[list(results.study.varied)].join(
-        pd.DataFrame(
-            {
-                "runs": points.size(),
-                "cycling": points.count() / points.size(),
-                "period": points.median(),
-            }
-        ),
-        how="inner",
-    )
-    shown = [
-        Quantity("cycling", "", "share with a cycle", limits=(-0.03, 1.03)),
-        Quantity("period", "", "median period (steps)"),
-    ]
-    caption = f"The sampled runs: at most {table['runs'].max()} at a point."
-    return [text, *responses.show(shown, caption, table)]
+    runs, varied = results.runs.loc[periods.index], responses.varied
+
+    def tally(names: list[str]) -> pd.DataFrame:
+        groups = periods.groupby([runs[name] for name in names])
+        columns = {"size": "tested", "count": "with a cycle", "median": "median period (steps)"}
+        return groups.agg(list(columns)).rename(columns=columns).reset_index()
+
+    if results.study.sobol or not varied:
+        return [text]
+    return [text, Table(tally(varied[:1])), *[Table(tally(varied), "By point")] * (len(varied) > 1)]
 
 
 def sample_run(results: Results) -> Run | None:

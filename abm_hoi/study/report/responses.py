@@ -37,7 +37,7 @@ class Responses:
             blocks.append(Notice(f"The first {MOST_SERIES} series are shown; runs.csv has all."))
         if "recorded" in self.results.runs and self.results.runs["recorded"].nunique() > 1:
             blocks.append(Notice("Some runs stopped early, so the means cover different lengths."))
-        return [*blocks, *self.show(self._quantities("mean", label), f"The {label}.")]
+        return [*blocks, *self._show(self._quantities("mean", label), f"The {label}.")]
 
     def oscillations(self) -> list[Block]:
         """Return each series' VMEOF beside its red-noise level."""
@@ -50,7 +50,7 @@ class Responses:
             "runs; the table gives their mean and 95th percentile."
         )
         caption = "VMEOF. Dotted: the mean for fitted red noise."
-        return [text, *self.show(self._quantities("vmeof", "VMEOF"), caption)]
+        return [text, *self._show(self._quantities("vmeof", "VMEOF"), caption)]
 
     def extinctions(self) -> list[Block]:
         """Return the share of runs that lost a species."""
@@ -64,13 +64,11 @@ class Responses:
             "high, the averages above describe the survivors only."
         )
         share = Quantity("extinct_share", "", "share with an extinction", limits=(-0.03, 1.03))
-        return [text, *self.show([share], "The share of runs with an extinction.")]
+        return [text, *self._show([share], "The share of runs with an extinction.")]
 
-    def show(
-        self, shown: Sequence[Quantity], caption: str, table: pd.DataFrame | None = None
-    ) -> list[Block]:
+    def _show(self, shown: Sequence[Quantity], caption: str) -> list[Block]:
         """Return figures of the quantities against the varied parameters, and their table."""
-        table, study = self.table if table is None else table, self.results.study
+        table, study = self.table, self.results.study
         numbers = Table(self._numbers(table, shown), "The numbers" if self.varied else "")
         if not self.varied:
             return [numbers]
