@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from difflib import get_close_matches
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -48,6 +49,17 @@ def check_flag(name: str, value: Any) -> bool:
     if not isinstance(plain(value), bool):
         raise InputError(f"{name} must be true or false, not {_show(value)}")
     return bool(value)
+
+
+def as_list(name: str, values: Any, most: int = 1_000_000) -> list[Any]:
+    """Return one value, or at `most` so many, as a list."""
+    values = plain(values)
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return [values]
+    listed = list(islice(values, most + 1))
+    if len(listed) > most:
+        raise InputError(f"{name} has more values than the limit of {most:,}")
+    return listed
 
 
 def plain(value: Any) -> Any:

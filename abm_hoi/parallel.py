@@ -137,7 +137,9 @@ def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("a scheduler needs Dask: pip install 'abm-hoi[cluster]'") from None
+        raise InputError(
+            "a scheduler needs Dask. In the abm-hoi source folder, run: pip install '.[cluster]'"
+        ) from None
     try:
         return Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:

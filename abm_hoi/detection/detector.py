@@ -71,14 +71,10 @@ def detect(
         folds=int(folds),
         seed=seed,
     )
-    workers = min(parallel.count_workers(workers), len(tasks))
-    found = {}
-    with parallel.progress_bar(len(tasks), show=progress, unit="species") as bar:
-        for _, result in parallel.completed(analyse, tasks, workers=workers):
-            found[result.name] = result
-            bar.update()
-    in_order = {sample.name: found[sample.name] for sample, _ in tasks}
-    return Detection(species=in_order, level=level, seed=seed, _survey=survey)
+    found = parallel.in_order(analyse, tasks, workers=workers, progress=progress, unit="species")
+    return Detection(
+        species={one.name: one for one in found}, level=level, seed=seed, _survey=survey
+    )
 
 
 def _analyse(
