@@ -1,6 +1,7 @@
 """A user's table, checked and reduced to its focal species, response, neighbours and blocks."""
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -100,6 +101,7 @@ def read_survey(
     block = None if block is None else find_column(table, block)
     labels = {name: _labels(table[name]) for name in (focal, block) if name is not None}
     check_whole(f"the number of species in {focal!r}", labels[focal].nunique(), 1, MOST_SPECIES)
+    _warn_of_variants(labels[focal])
     roles = [focal, response] if block is None else [focal, response, block]
     others = [name for name in table if name not in roles]
 
@@ -147,6 +149,13 @@ def _labels(column: pd.Series) -> pd.Series:
         return (f"{value:.0f}" if whole else str(value).strip()) or None
 
     return column.astype(object).map(label, na_action="ignore")
+
+
+def _warn_of_variants(species: pd.Series) -> None:
+    first: dict[str, str] = {}
+    for name in species.dropna().unique():
+        if (other := first.setdefault(name.casefold().rstrip("."), name)) != name:
+            warnings.warn(f"{other!r} and {name!r} are taken as two species", stacklevel=4)
 
 
 def _numbers(column: pd.Series) -> pd.Series:

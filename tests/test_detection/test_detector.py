@@ -146,6 +146,11 @@ def test_columns_that_are_no_neighbours_are_left_out():
     )
 
 
+def test_two_spellings_of_a_species_are_pointed_out():
+    with pytest.warns(UserWarning, match="'oat' and 'Oat.' are taken as two"):
+        quick(pd.concat([plants().head(3), plants(focal="Oat.").head(3)]), neighbours=["a"])
+
+
 def test_incomplete_rows_are_counted():
     table = plants().astype({"a": float})
     table.loc[3, "a"] = table.loc[4, "seeds"] = table.loc[5, "focal"] = np.nan
