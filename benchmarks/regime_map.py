@@ -75,6 +75,9 @@ def main():
     judged = np.argwhere((kinds != ours.kinds) | (ours.kinds == "limit_cycle"))
     for i, j in judged:
         truth = model.with_parameters(beta=ours.betas[i], omega=ours.omegas[j]).outcome()
+        if truth.kind == "undecided":
+            print(f"SciPy cannot judge β = {ours.betas[i]:.4g}, ω = {ours.omegas[j]:.3g}")
+            continue
         for name, (its_kinds, its_periods) in maps.items():
             if its_kinds[i, j] != truth.kind:
                 wrong[name] += 1
@@ -82,7 +85,7 @@ def main():
                 worst[name] = max(worst[name], abs(its_periods[i, j] / truth.period - 1))
     for name in maps:
         print(
-            f"{name}: {wrong[name]} of {len(judged)} judged cells differ from SciPy's; "
+            f"{name}: {wrong[name]} of {len(judged)} cells differ from SciPy's; "
             f"largest error of a period {worst[name]:.1e}"
         )
     (our_wrong, euler_wrong), (our_worst, euler_worst) = wrong.values(), worst.values()
