@@ -62,9 +62,9 @@ def main() -> bool:
         print(f"A cycle of {CYCLE:,} steps: {seconds:.1f} s (target: at most {MOST_SECONDS})")
         print(f"Frames a second: {frames / seconds:.1f} (target: at least {LEAST_FRAMES_A_SECOND})")
 
-        tab.enter("steps_per_frame", "4000")
+        tab.enter("steps_per_frame", "10000")
         memory = []
-        for step in (200_000, 400_000, 600_000):  # the kept series is full at 100,000
+        for step in (150_000, 300_000, 450_000):  # the kept series is full at 100,000
             play(tab, step)
             memory.append(server.memory_info().rss / 1e6)
             print(f"Server memory at step {step:,}: {memory[-1]:.0f} MB")

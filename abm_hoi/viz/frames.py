@@ -83,14 +83,13 @@ def abundance_picture(
     names = tuple(series)
     ax = canvas.prepare(_frame_abundances, names, steps, round_up(most), mean_field is not None)
     marks: list[Artist] = []
-    layers = ((mean_field, {"linestyle": _DASHES, "alpha": 0.65}), (series, {}))
-    for table, look in layers:
+    for table, dashes, alpha in ((mean_field, _DASHES, 0.65), (series, "-", 1)):
         if table is not None:
             shown = _thinned(table, steps[1] - steps[0])
             for values, colour in zip(
                 shown.to_numpy().T, style.species_colours(names), strict=True
             ):
-                marks += ax.plot(shown.index, values, color=colour, linewidth=1.1, **look)
+                marks += ax.plot(shown.index, values, color=colour, lw=1.1, ls=dashes, alpha=alpha)
     if extinction_step is not None:
         marks.append(runs.mark_extinction(ax, extinction_step))
     return canvas.show(marks)

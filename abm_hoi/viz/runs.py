@@ -5,6 +5,7 @@ that the page and the video can keep the first and redraw only the second.
 """
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -132,7 +133,7 @@ def species_legend(
     others: Sequence[Line2D] = (),
     *,
     marker: str = "",
-    linestyle: str = "-",
+    linestyle: Literal["-", ""] = "-",
     entries: int = 12,
 ) -> None:
     """Put a key to the first `entries` species, and to `others`, above the axes."""

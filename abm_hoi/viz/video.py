@@ -74,7 +74,7 @@ def _replay(run: Run, frames: int, zoom: bool) -> Iterator[Image.Image]:
             most=most,
             extinction_step=model.extinction_step,
         )
-        yield Image.fromarray(np.hstack([grid, lines]))
+        yield Image.fromarray(np.hstack([np.asarray(grid), np.asarray(lines)]))
 
 
 def _palette(names: Sequence[str]) -> Image.Image:

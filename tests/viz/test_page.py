@@ -20,6 +20,7 @@ from abm_hoi import Community, CompiledHOIModel, HOIModel, InputError, simulate 
 from abm_hoi.reference.mean_field import MeanField  # noqa: E402
 from abm_hoi.viz import page  # noqa: E402
 from abm_hoi.viz.page import series, session  # noqa: E402
+from abm_hoi.viz.page.controls import Clock  # noqa: E402
 from abm_hoi.viz.page.session import PRESETS, Session  # noqa: E402
 
 SMALL = Community().with_parameters(width=20, height=20, initial=30)
@@ -226,3 +227,13 @@ def test_the_page_is_a_widget_for_jupyter():
         widget.rc
     )
     widget.rc.close()
+
+
+def test_the_browser_gets_a_frame_only_while_playing():
+    _, context = solara.render(page.Page(SMALL, 1), handle_error=False)
+    clock = context.find(Clock).widget
+    for button in ("Play", "Pause"):
+        press(context, button)
+        clock.asked += 1
+        assert "Step 100" in texts(context)
+    context.close()

@@ -47,6 +47,10 @@ def Page(
         session.advance()
         set_frame(lambda count: count + 1)
 
+    def on_asked(_count: int) -> None:
+        if playing.value:  # a request may cross a pause
+            step()
+
     def reset() -> None:
         playing.set(False)
         session.reset()
@@ -54,9 +58,7 @@ def Page(
 
     with solara.Div(classes=["hoi-page"]):
         solara.Style(_CSS)
-        Clock.element(
-            playing=playing.value, shown=frame, on_asked=lambda _: playing.value and step()
-        )
+        Clock.element(playing=playing.value, shown=frame, on_asked=on_asked)
         with solara.Div(classes=["hoi-controls"]):
             solara.Text("Higher-order interactions", classes=["title"])
             with solara.Div(classes=["hoi-buttons"]):
