@@ -29,6 +29,7 @@ class Engine(mesa.Model, ABC):
     ) -> None:
         if seed is not None and rng is not None:
             raise InputError("seed and rng mean the same; give one of them")
+        parameters.pop("scenario", None)  # SolaraViz of Mesa 3.5 passes an empty one on reset
         community = as_community(community, parameters)
         seed = settle_seed(rng if seed is None else seed)
         super().__init__(rng=seed)

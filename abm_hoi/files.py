@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -121,6 +121,13 @@ def csv_text(frame: "pd.DataFrame", *, header: bool = True) -> str:
         if dtype.kind == "O":
             safe.isetitem(position, frame.iloc[:, position].astype(object).map(_as_text))
     return safe.rename(columns=_as_text).to_csv(index=False, header=header, lineterminator="\n")
+
+
+def csv_header(names: Sequence[str]) -> bytes:
+    """Return the first bytes of a CSV file of ours whose first columns are `names`."""
+    import pandas as pd
+
+    return csv_text(pd.DataFrame(columns=names)).rstrip().encode()[:1000]
 
 
 def _as_text(value: Any) -> Any:

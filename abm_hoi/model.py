@@ -19,9 +19,9 @@ from abm_hoi.stream import Stream
 class HOIModel(Engine):
     """A community of `Organism` agents, which can be subclassed and inspected.
 
-    `parameters` set the community's values by name, as in `Community.with_parameters`. The
-    agents' class is `organism`, given as an argument or as an attribute of a subclass. Each
-    modification has a `PropertyLayer` in `layers`: ``modifier``, ``modifier_1`` and so on.
+    Further keywords set the community's values by name, as in `Community.with_parameters`.
+    The agents' class is `organism`, given as an argument or as an attribute of a subclass.
+    Each modification has a `PropertyLayer` in `layers`: ``modifier``, ``modifier_1`` and so on.
 
     >>> model = HOIModel(beta=-25, width=50, height=50, initial=20, seed=1)
     >>> model.step()
@@ -38,9 +38,9 @@ class HOIModel(Engine):
         organism: type[Organism] | None = None,
         seed: int | None = None,
         rng: int | None = None,
-        **parameters: Any,
+        **kwargs: Any,  # SolaraViz of Mesa 3.3 insists on this name
     ) -> None:
-        super().__init__(community, seed, rng, parameters)
+        super().__init__(community, seed, rng, kwargs)
         community = self.community
         self.organism = organism or self.organism
         if not (isinstance(self.organism, type) and issubclass(self.organism, Organism)):

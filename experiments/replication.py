@@ -49,7 +49,7 @@ def replicate(
         sections.append((paper, _blocks(module.TITLE, findings, tables[-1])))
     claims = pd.concat(tables, ignore_index=True)
     files.write_csv(folder / "claims.csv", claims)
-    overview = [
+    overview: list[document.Block] = [
         "Each verdict follows a criterion that was fixed before the run.",
         document.Table(tally(claims)),
     ]

@@ -36,14 +36,14 @@ class CompiledHOIModel(Engine):
         organism: type[Organism] | None = None,
         seed: int | None = None,
         rng: int | None = None,
-        **parameters: Any,
+        **kwargs: Any,  # SolaraViz of Mesa 3.3 insists on this name
     ) -> None:
         if (organism or self.organism) is not Organism:
             raise InputError(
                 "the compiled engine cannot run subclassed agents; "
                 'use the Mesa engine: HOIModel, or engine="mesa"'
             )
-        super().__init__(community, seed, rng, parameters)
+        super().__init__(community, seed, rng, kwargs)
         most = limits.RECORDED_VALUES // len(self.community.species)
         self.ticks_per_step = check_whole("ticks_per_step", ticks_per_step, 1, most)
         self._world = world.build(self.community, self.seed)

@@ -1,15 +1,13 @@
 """What the ODE models have in common: equilibria, trajectories and outcomes."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm_hoi.errors import InputError, check_number, plain
+from abm_hoi.errors import as_list, check_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +17,6 @@ Stability = Literal["stable", "neutral", "unstable"]
 
 # A part of an eigenvalue below this share of the largest eigenvalue is rounding error.
 _ROUNDING = 1e-11
-_MOST_VALUES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -155,14 +152,3 @@ def spectrum(jacobian: Vector) -> NDArray[np.complex128]:
 def check_numbers(name: str, values: Any, low: float = -np.inf, high: float = np.inf) -> Vector:
     """Return one number, or several, as an array if each is finite and from `low` to `high`."""
     return np.array([check_number(name, value, low, high) for value in as_list(name, values)])
-
-
-def as_list(name: str, values: Any) -> list[Any]:
-    """Return one value, or several, as a list."""
-    values = plain(values)
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        return [values]
-    listed = list(islice(values, _MOST_VALUES + 1))
-    if len(listed) > _MOST_VALUES:
-        raise InputError(f"{name} has more values than the limit of {_MOST_VALUES:,}")
-    return listed

@@ -59,8 +59,7 @@ def _replay(run: Run, frames: int, zoom: bool) -> Iterator[Image.Image]:
     most = run.abundances.to_numpy().max()
     for frame in range(1, frames + 1):
         recorded = run.steps * frame // frames
-        while (ticks := run.burn_in + recorded - model.tick) > 0:
-            model.advance(min(ticks, 100_000))
+        model.skip(run.burn_in + recorded - model.tick)
         if list(model.abundances.values()) != run.abundances.iloc[recorded - 1].tolist():
             raise InputError(
                 "this run cannot be replayed from its community and seed; "

@@ -43,7 +43,7 @@ def mean_field(
 ) -> None:
     """Find the equilibrium of a community's mean field."""
     arguments = sources.run_arguments(file, beta=beta, omega=omega, radius=radius, steps=steps)
-    _claim(out, b"step,", plot)
+    _claim(out, files.csv_header(["step", *arguments["community"].names]), plot)
 
     from abm_hoi.reference.mean_field import MeanField
 
@@ -79,7 +79,7 @@ def slow_modifier(
     as_json: options.Json = False,
 ) -> None:
     """Follow three species with a slow modifier to their fate."""
-    _claim(out, b"time,", plot)
+    _claim(out, b"time,A,B,C,m", plot)
 
     from abm_hoi.reference.slow_modifier import SlowModifier
 
@@ -182,7 +182,7 @@ def replicator(
     """Find the densities of a perturbed intransitive cycle."""
     if simplex and not plot:
         raise InputError("--simplex needs a file to draw in: add --plot simplex.png")
-    _claim(out, b"time,", plot)
+    _claim(out, b"time,x1,x2", plot)
 
     from abm_hoi.reference.replicator import Replicator
 

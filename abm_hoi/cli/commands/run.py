@@ -35,10 +35,7 @@ def run(
         file, beta=beta, omega=omega, radius=radius, steps=steps, burn_in=burn_in, seed=seed
     )
     if out:
-        import pandas as pd
-
-        header = files.csv_text(pd.DataFrame(columns=["step", *arguments["community"].names]))
-        output.claim_file(out, "run", header.encode()[:1024])
+        output.claim_file(out, "run", files.csv_header(["step", *arguments["community"].names]))
     if video:
         from abm_hoi.viz.video import SIGNATURE, check_video, write_video
 

@@ -27,7 +27,8 @@ def serve(
     """
     community = None
     if any(given is not None for given in (file, beta, omega, radius, seed)):
-        community = sources.run_arguments(file, beta=beta, omega=omega, radius=radius)["community"]
+        arguments = sources.run_arguments(file, beta=beta, omega=omega, radius=radius, seed=seed)
+        community, seed = arguments["community"], arguments.get("seed")
 
     from abm_hoi.viz.page import server
 

@@ -11,9 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm_hoi import limits
-from abm_hoi.errors import InputError, check_whole
+from abm_hoi.errors import InputError, as_list, check_whole
 from abm_hoi.reference import flow
-from abm_hoi.reference.dynamics import Vector, as_list, check_numbers, name_rest
+from abm_hoi.reference.dynamics import Vector, check_numbers, name_rest
 from abm_hoi.reference.slow_modifier import kernel
 from abm_hoi.reference.slow_modifier.equations import Equations
 from abm_hoi.reference.slow_modifier.model import CEILING, SlowModifier, check_speed

@@ -82,7 +82,7 @@ def one_run(results: Results, run: Run | None) -> list[Block]:
         return []
     if results.has_species:
         figure, ((ax,),) = style.panels(size=(9.9, 3))
-        draw_abundances(series, ax, extinction_step=run and run.extinction_step)
+        draw_abundances(series, ax, extinction_step=run.extinction_step if run else None)
     else:
         figure, rows = style.panels(series.shape[1], 1, (9.9, 2), sharex=True)
         for (ax,), name, colour in zip(

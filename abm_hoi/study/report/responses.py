@@ -102,7 +102,7 @@ class Responses:
         ]
 
     def _trend(self, table: pd.DataFrame, name: str, shown: Sequence[Quantity]) -> pd.DataFrame:
-        columns = [name, *(c for q in shown for c in (q.column, q.level) if c in table)]
+        columns = [name, *(c for q in shown for c in (q.column, q.level) if c and c in table)]
         bins = np.ceil(table[name].rank(pct=True) * _BINS).to_numpy()
         return means_with_intervals(table, bins, columns)
 
