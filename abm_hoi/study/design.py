@@ -18,6 +18,7 @@ from abm_hoi.parts import store
 
 RUN_LENGTH = ("steps", "burn_in")
 _SOBOL_KEYS = ("ranges", "samples", "second_order", "log", "integer")
+_OWN_COLUMNS = ("replicate", "point", "runs", "extinct", "extinction_step", "recorded")
 _WHOLE_PARAMETERS = ("radius", "initial", "width", "height")
 
 
@@ -144,8 +145,10 @@ class Study:
         if self.sweep and self.sobol:
             raise InputError("a study has a sweep or a Sobol design, not both")
         for name in self.varied:
-            if name in (*RUN_LENGTH, "seed", "rng", "replicate"):
+            if name in (*RUN_LENGTH, "seed", "rng"):
                 raise InputError(f"{name} cannot be varied within a study")
+            if name in _OWN_COLUMNS:
+                raise InputError(f"{name} is a column of the results; rename that parameter")
         most = self.point_count * (self.top_up or self.replicates)
         if most > limits.STUDY_RUNS:
             raise InputError(f"the study has {most:,} runs; the limit is {limits.STUDY_RUNS:,}")

@@ -71,6 +71,7 @@ def test_more_samples_keep_the_first_points_even_for_seed_zero():
         ({"sweep": {"omega": [0.5, 2]}}, "omega"),
         ({"sweep": {"width": [200, 5], "initial": [1, 400]}}, "do not fit"),
         ({"sweep": {"steps": [1, 2]}}, "cannot be varied"),
+        ({"sweep": {"point": [1, 2]}}, "a column of the results"),
         ({"sweep": {"beta": [1]}, "sobol": {"ranges": {"omega": [0, 1]}}}, "not both"),
         ({"sobol": {"samples": 8}}, "sobol.ranges"),
         ({"sobol": {"ranges": {"beta": [0, -25]}}}, "low < high"),

@@ -52,7 +52,7 @@ def test_running_out_of_places_is_reported():
         ({"webs": 0}, "webs must be"),
         ({"webs": 10**6}, "webs must be"),
         ({"frequencies": -1}, "frequency must be"),
-        ({"frequencies": range(10**12)}, "1,000 values"),
+        ({"frequencies": range(10**12)}, "limit of 1,000"),
         ({"frequencies": [[1]]}, "flat list"),
         ({"species": 501}, "from 3 to 500"),
         ({"strengths": "txt"}, "did you mean 'text'"),
