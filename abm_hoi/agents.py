@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from mesa.discrete_space import Cell, CellAgent
 
-from abm_hoi.mesa_versions import AgentNumbers
+from abm_hoi.mesa_versions import AgentNumbers, move
 from abm_hoi.parts import Species
 from abm_hoi.stream import DIRECTIONS
 
@@ -86,6 +86,10 @@ class Organism(CellAgent):
         self.cell = None
         other.move_to(here)
         self.move_to(there)
+
+    def move_to(self, cell: Cell) -> None:
+        """Move to an empty cell."""
+        move(self, cell, self.model.vacancies)
 
     def remove(self) -> None:
         """Die."""

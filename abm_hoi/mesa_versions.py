@@ -1,4 +1,4 @@
-"""What differs between Mesa 3.3 (Python 3.11) and Mesa 3.5 (Python 3.12 and later)."""
+"""What differs between Mesa 3.3 (Python 3.11) and 3.5, and all that touches their internals."""
 
 import inspect
 import sys
@@ -7,6 +7,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import mesa
+from mesa.discrete_space import Cell, CellAgent
 
 
 class AgentNumbers(WeakKeyDictionary[mesa.Model, "count[int]"]):
@@ -14,6 +15,28 @@ class AgentNumbers(WeakKeyDictionary[mesa.Model, "count[int]"]):
 
     def __getitem__(self, model: mesa.Model) -> "count[int]":
         return self.setdefault(model, count(1))
+
+
+class Site(Cell):
+    """A cell that says whether it is empty without copying its list of agents, as Mesa's does."""
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._agents
+
+
+def move(agent: CellAgent, cell: Cell, empty: Any) -> None:
+    """Do ``agent.cell = cell``, and update the grid's `empty` array, in one call instead of ten.
+
+    This is most of a turn. It relies on a cell holding one agent at most.
+    """
+    here = agent._mesa_cell
+    if here is None or cell._agents:
+        agent.cell = cell
+        return
+    cell._agents.append(here._agents.pop())
+    agent._mesa_cell = cell
+    empty[here.coordinate], empty[cell.coordinate] = True, False
 
 
 def release(model: mesa.Model) -> None:

@@ -11,6 +11,7 @@ from abm_hoi.agents import Organism
 from abm_hoi.community import Community
 from abm_hoi.engine import EMPTY, Engine
 from abm_hoi.errors import InputError
+from abm_hoi.mesa_versions import Site
 from abm_hoi.parts import Pair
 from abm_hoi.schedule import Schedule
 from abm_hoi.stream import Stream
@@ -51,7 +52,9 @@ class HOIModel(Engine):
             torus=community.torus,
             capacity=1,
             random=self.random,
+            cell_klass=Site,
         )
+        self.vacancies = self.grid.empty.data
         self.layers = [
             self.grid.create_property_layer(f"modifier_{k}" if k else "modifier", 1.0, float)
             for k in range(len(community.modifications))

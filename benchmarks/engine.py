@@ -14,7 +14,15 @@ from collections.abc import Callable
 from itertools import product
 from pathlib import Path
 
-from abm_hoi import Community, Competition, CompiledHOIModel, Modification, Species, simulate
+from abm_hoi import (
+    Community,
+    Competition,
+    CompiledHOIModel,
+    HOIModel,
+    Modification,
+    Species,
+    simulate,
+)
 from abm_hoi.study import Study, run_study
 
 SEEDS = range(1, 6)
@@ -71,11 +79,13 @@ def against_c(dense: Path, floor: Path) -> None:
 
 
 def against_mesa(dense: Path) -> None:
-    """The Mesa engine runs a tenth of the steps, and pays for building its grid ten times over."""
-    simulate(**TYPICAL, steps=1, burn_in=0, width=30, height=30, engine="mesa")
-    plain = 10 * seconds(simulate, **TYPICAL, steps=3000, burn_in=1000, seed=1, engine="mesa")
+    """The Mesa engine's time is that of building it, plus ten times that of 4,000 steps."""
+    HOIModel(**TYPICAL, width=30, height=30).step()
+    start = time.process_time()
+    model = HOIModel(**TYPICAL, seed=1)
+    plain = time.process_time() - start + 10 * seconds(model.advance, 4000)
     ours = statistics.median(seconds(simulate, **TYPICAL, seed=seed) for seed in SEEDS)
-    base = c_seconds(dense, *TYPICAL.values(), 1)
+    base = statistics.median(c_seconds(dense, *TYPICAL.values(), seed) for seed in SEEDS)
     print(f"The Mesa engine: {plain / ours:.0f}× the compiled one's time, {plain / base:.0f}× C's")
 
 

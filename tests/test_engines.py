@@ -31,6 +31,8 @@ def assert_same_run(community, seed, ticks, prepare=lambda model: None):
     np.testing.assert_array_equal(compiled.advance(ticks), plain.advance(ticks))
     np.testing.assert_array_equal(compiled.occupancy(), plain.occupancy())
     assert compiled.extinction_step == plain.extinction_step
+    np.testing.assert_array_equal(plain.grid.empty.data, compiled.occupancy() < 0)
+    assert all(agent.cell.agents == [agent] for agent in plain.agents)
     assert len(plain.agents) == sum(compiled.abundances.values())
     for pair, field in plain.fields().items():
         np.testing.assert_allclose(compiled.fields()[pair], field, rtol=0, atol=1e-9)
@@ -68,6 +70,12 @@ def test_engines_agree_where_windows_are_summed_from_strips(omega, radius, torus
 
 def test_engines_agree_on_the_papers_community():
     assert_same_run(Community().with_parameters(beta=-25, omega=0.01, radius=30), 1, 1000)
+
+
+def test_engines_agree_on_a_grid_that_is_prefetched():
+    community = Community(width=400, height=129).with_parameters(initial=900, beta=-9, omega=0.1)
+    assert CompiledHOIModel(community)._world.nowhere > kernel.CACHED_CELLS
+    assert_same_run(community, 4, 20)
 
 
 def test_engines_agree_when_the_stamps_run_out():
@@ -213,7 +221,7 @@ def test_one_step_may_be_many_ticks():
 def test_the_field_is_a_property_layer_of_the_grid():
     model = HOIModel(beta=-25, radius=1, seed=1, **SMALL)
     model.step()
-    modifier = model.agents.select(lambda agent: agent.species.name == "C")[0]
+    modifier = next(agent for agent in model.agents if agent.species.name == "C")
     assert isinstance(model.layers[0], mesa.discrete_space.PropertyLayer)
     assert modifier.cell.modifier <= -24
 

@@ -18,6 +18,7 @@ Why it is fast:
    covers the grid from a running total. At ω = 1, a few agents are counted where they stood.
 5. A species' agents lie side by side, a cell's number is ``x << row_bits | y``, indices are
    unsigned (numba tests signed ones for wrap-around), and nothing is reference-counted.
+6. On a grid too large for the cache, claims and deposits prefetch their cells.
 
 An agent's *slot* is ``species << roster_bits | place in the roster``. The grid holds the slot plus
 a *stamp* that grows by the number of slots each tick. An entry older than the last tick counts as
@@ -29,7 +30,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import float64, int64, uint32, uint64
+from numba import float64, int64, uint32, uint64, void
 from numba.core import cgutils
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
@@ -92,6 +93,8 @@ LOW_HALF = np.uint64(0xFFFFFFFF)
 ZERO, ONE, HALF = np.uint64(0), np.uint64(1), np.uint64(32)
 LANES = 16  # values in a vector of a window sum; trails end in as many spare ones
 FEW = 1024  # marks that are quicker to count than to lay in a trail
+CACHED_CELLS = 100_000  # on a larger grid, cells are fetched before their use
+AHEAD = np.uint64(64)  # agents
 LAST_STAMP = 2**31
 HEAVIEST = 1e200  # a weight at which the trail is scaled back
 TURNS_PER_CALL = 30_000_000  # then Python gets a chance to see Ctrl-C
@@ -211,6 +214,8 @@ def _claim(w: World) -> Unsigned:
     for species in range(len(w.population)):
         start, stop = _roster(w, species)
         for slot in range(start, stop):
+            if w.nowhere > CACHED_CELLS:
+                _prefetch(w.grid, w.cell[min(slot + AHEAD, stop - ONE)])
             target = w.cell[slot]
             entry = w.grid[target]
             taken = entry >= oldest
@@ -393,6 +398,8 @@ def _lay_trail(w: World, k: Unsigned) -> None:
     if trail.uniform or (trail.omega == 1 and trail.marked <= FEW):
         return
     for slot in range(start, stop):
+        if w.nowhere > CACHED_CELLS:
+            _prefetch(cells, w.cell[min(slot + AHEAD, stop - ONE)])
         cells[w.cell[slot]] += deposit
     if strip_bits:
         for slot in range(start, stop):
@@ -508,3 +515,19 @@ def _column_sum(typing: Any, values: Any, start: Any, stride: Any, rows: Any, le
         return lanes[0]
 
     return float64(values, int64, int64, int64, int64), generate
+
+
+@intrinsic
+def _prefetch(typing: Any, values: Any, index: Any) -> Any:
+    """Ask the processor to bring a value into its cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        flags = [cgutils.int32_t(flag) for flag in (1, 3, 1)]  # to write, keep close, data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(prefetch, [address, *flags])
+        return context.get_dummy_value()
+
+    return void(values, uint64), generate
