@@ -74,7 +74,7 @@ def _baseline(evidence: Evidence) -> list[Claim]:
         Claim(
             "Without an HOI the three species coexist consistently (section 2.5)",
             "under 5% of runs lose a species",
-            f"{lost:.1%} of {len(runs):,} runs",
+            f"{lost:.2%} of {len(runs):,} runs",
             lost.within(0.05),
         ),
         Claim(
@@ -216,18 +216,27 @@ def _oscillations(evidence: Evidence) -> list[Claim]:
 def _control(evidence: Evidence) -> list[Claim]:
     pairwise = evidence.pairwise.runs.rename(columns={"alpha.A.B": "alpha"})
     fields = evidence.fields
-    strength = mean(fields, "mean_abs_m", beta=-25, radius=30, omega=0.01).value
-    alpha = min(pairwise["alpha"].unique(), key=lambda each: abs(each - 0.3 * strength))
-    gap = mean(pairwise, "vmeof_A", alpha=alpha)
-    gap -= mean(evidence.strength.runs, "vmeof_A", beta=-25, radius=30, omega=0.01)
+
+    def excess(beta: int) -> tuple[Estimate, str]:
+        """Return the HOI's VMEOF less that of the pairwise system of like strength."""
+        where = {"beta": beta, "radius": 30, "omega": 0.01}
+        strength = mean(fields, "mean_abs_m", **where).value
+        alpha = min(pairwise["alpha"].unique(), key=lambda each: abs(each - 0.3 * strength))
+        gap = mean(evidence.strength.runs, "vmeof_A", **where)
+        gap -= mean(pairwise, "vmeof_A", alpha=alpha)
+        return gap, f"{gap:+.3f} at β = {beta} (mean |m| {strength:.2f}, against α_AB = {alpha})"
+
+    (gap, negative), (_, positive) = excess(-25), excess(25)
     reversed_runs = pairwise[pairwise["alpha"] < 0]["extinct"]
     return [
         Claim(
             "The HOI itself changes the oscillations, not only the mean strength it gives (Fig. 7)",
             "at β = −25, R = 30, ω = 0.01, VMEOF is 0.1 or more below that of a pairwise system "
             "whose α_AB is nearest to 0.3 × mean |m|",
-            f"lower by {gap:.3f} than at α_AB = {alpha} (mean |m| is {strength:.2f})",
-            gap.exceeds(0.1),
+            f"{negative}; {positive}",
+            (Estimate(0, 0) - gap).exceeds(0.1),
+            "The margin and the side of β are our choice. The paper argues from positive β, and "
+            "names no size; that difference is given too, but was not part of the criterion.",
         ),
         Claim(
             "Reversing A against B without an HOI leads to extinction (section 3.2.2)",

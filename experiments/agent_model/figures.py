@@ -67,7 +67,7 @@ def draw(evidence: Evidence) -> list[Plate]:
 
 
 def _fields(evidence: Evidence) -> Figure:
-    figure, (row,) = style.panels(1, 3, (4.1, 3.6))
+    figure, (row,) = style.panels(1, 3, (5.2, 4.5))
     for ax, omega in zip(row, (1, 0.1, 0.01), strict=True):
         run = simulate(evidence.community, beta=-5, omega=omega, steps=2000, burn_in=0, seed=1)
         draw_grid(run.grid[:50, :50], run.field[:50, :50], run.community.names, ax)
