@@ -4,6 +4,7 @@ Each module of `commands` has a Typer `app`, and imports numerical libraries onl
 commands, so that ``--help`` is quick.
 """
 
+import io
 import pkgutil
 import sys
 import warnings
@@ -63,6 +64,8 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. A user's mistake exits 2, and a failure of the system 1, with one message."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a letter of a name
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if arguments is None else arguments)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: print(

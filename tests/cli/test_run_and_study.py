@@ -62,6 +62,12 @@ def test_help_loads_no_numerical_library():
     assert not {"numpy", "pandas", "mesa", "numba", "scipy", "matplotlib"} & set(loaded)
 
 
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    Community(species=[Species("狼")]).to_toml(tmp_path / "wolf.toml")
+    script = f"from abm_hoi.cli import main; main(['run', {str(tmp_path / 'wolf.toml')!r}])"
+    assert r"\u72fc" in python(script, PYTHONIOENCODING="ascii")
+
+
 def test_a_second_run_compiles_nothing():
     simulate(steps=5, burn_in=0, beta=1)
     script = "from abm_hoi.cli import main; main(['run', '--beta', '1', '--steps', '5'])"
