@@ -104,8 +104,12 @@ class Tab:
         box.press("Enter")
 
     def choose(self, label, item):
-        self.page.locator(f".v-select:has(label:text-is({label!r}))").click()
-        self.page.get_by_role("option", name=item).click()
+        """Pick from a list. Closed lists fade out slowly, so look only in the one just opened."""
+        select = self.page.locator(f".v-select:has(label:text-is({label!r})) [aria-owns]")
+        select.click()
+        options = self.page.locator(f"#{select.get_attribute('aria-owns')}")
+        options.get_by_role("option", name=item).click()
+        options.wait_for(state="hidden")
 
     def download(self, label):
         with self.page.expect_download() as download:
