@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from mesa.discrete_space import Cell, CellAgent
 
-from abm_hoi.mesa_versions import AgentNumbers, move
+from abm_hoi import mesa_versions
 from abm_hoi.parts import Species
 from abm_hoi.stream import DIRECTIONS
 
@@ -28,7 +28,7 @@ class Organism(CellAgent):
 
     model: "HOIModel"
     cell: Cell
-    _ids = AgentNumbers()
+    _ids = mesa_versions.AgentNumbers()
 
     def __init__(self, model: "HOIModel", species: Species, cell: Cell) -> None:
         super().__init__(model)
@@ -87,9 +87,7 @@ class Organism(CellAgent):
         other.move_to(here)
         self.move_to(there)
 
-    def move_to(self, cell: Cell) -> None:
-        """Move to an empty cell."""
-        move(self, cell, self.model.vacancies)
+    move_to = mesa_versions.move_to
 
     def remove(self) -> None:
         """Die."""
@@ -101,14 +99,14 @@ class Organism(CellAgent):
 
         A step off the edge gives the agent's own cell.
         """
-        community = self.model.community
+        here, community = self.cell, self.model.community
+        x, y = here.coordinate
         draw, self._target = self._target, None
         if not community.well_mixed:
-            direction = DIRECTIONS[self.random.randrange(8) if draw is None else draw]
-            return self.cell.connections.get(direction, self.cell)
+            dx, dy = DIRECTIONS[self.random.randrange(8) if draw is None else draw]
+            return self.model.bordered_cells[x + dx][y + dy] or here
         if draw is None:
             draw = self.random.randrange(max(community.cells - 1, 1))
-        x, y = self.cell.coordinate
         cell = (x * community.height + y + 1 + draw) % community.cells
         return self.model.grid[divmod(cell, community.height)]
 

@@ -7,7 +7,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import mesa
-from mesa.discrete_space import Cell, CellAgent
+from mesa.discrete_space import Cell
 
 
 class AgentNumbers(WeakKeyDictionary[mesa.Model, "count[int]"]):
@@ -25,10 +25,11 @@ class Site(Cell):
         return not self._agents
 
 
-def move(agent: CellAgent, cell: Cell, empty: Any) -> None:
-    """Do ``agent.cell = cell``, and update the grid's `empty` array, in one call instead of ten.
+def move_to(agent: Any, cell: Cell) -> None:
+    """Move to an empty cell.
 
-    This is most of a turn. It relies on a cell holding one agent at most.
+    This does ``agent.cell = cell``, and updates the grid's `empty` layer, in one call instead of
+    ten. It is most of a turn, and relies on a cell holding one agent at most.
     """
     here = agent._mesa_cell
     if here is None or cell._agents:
@@ -36,6 +37,7 @@ def move(agent: CellAgent, cell: Cell, empty: Any) -> None:
         return
     cell._agents.append(here._agents.pop())
     agent._mesa_cell = cell
+    empty = agent.model.vacancies
     empty[here.coordinate], empty[cell.coordinate] = True, False
 
 

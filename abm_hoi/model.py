@@ -54,6 +54,7 @@ class HOIModel(Engine):
             random=self.random,
             cell_klass=Site,
         )
+        self.bordered_cells = _with_border(self.grid)
         self.vacancies = self.grid.empty.data
         self.layers = [
             self.grid.create_property_layer(f"modifier_{k}" if k else "modifier", 1.0, float)
@@ -90,7 +91,7 @@ class HOIModel(Engine):
     def update_fields(self) -> None:
         """Move each field toward the target that its modifier's agents set (Eq. 4)."""
         for m, layer in zip(self.community.modifications, self.layers, strict=True):
-            agents = np.zeros(self.grid.dimensions)
+            agents = np.zeros(self.grid.dimensions, np.int32)
             for agent in self.turn_order.members(m.modifier):
                 agents[agent.cell.coordinate] = 1
             field.relax(layer.data, agents, m.strength, m.omega, m.radius, self.community.torus)
@@ -119,6 +120,20 @@ class HOIModel(Engine):
 
     def _field(self, position: int) -> field.Field:
         return self.layers[position].data
+
+
+def _with_border(grid: OrthogonalMooreGrid) -> list[list[Cell | None]]:
+    """Return the cells by [x][y], from −1 to the width and height. Off the edge they are None.
+
+    This one table stays in the processor's cache, as 40,000 cells' `connections` do not.
+    """
+    width, height = grid.dimensions
+
+    def cell(x: int, y: int) -> Cell | None:
+        exists = grid.torus or (0 <= x < width and 0 <= y < height)
+        return grid[x % width, y % height] if exists else None
+
+    return [[cell(x, y) for y in (*range(height + 1), -1)] for x in (*range(width + 1), -1)]
 
 
 def check_mesa_grid(community: Community) -> None:

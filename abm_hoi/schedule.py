@@ -45,14 +45,15 @@ class Schedule:
         self._close_gaps()
         agents = [agent for roster in self._rosters.values() for agent in roster]
         words = self._stream.words(len(agents))
+        order = np.argsort(words >> 32, kind="stable")
+        words = words[order]
         if self._community.well_mixed:
             targets = stream.below(stream.second_words(words), np.uint64(self._community.cells - 1))
         else:
             targets = words & 7
-        draws = (targets.tolist(), stream.chances(words).tolist(), (words & 8 > 0).tolist())
-        dealt = list(zip(agents, *draws, strict=True))
-        for position in np.argsort(words >> 32, kind="stable").tolist():
-            agent, target, chance, coin = dealt[position]
+        draws = (order, targets, stream.chances(words), words & 8 > 0)
+        for position, target, chance, coin in zip(*(each.tolist() for each in draws), strict=True):
+            agent = agents[position]
             if agent in self._places:
                 agent._target, agent._chance, agent._coin = target, chance, coin
                 yield agent

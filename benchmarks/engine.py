@@ -79,14 +79,17 @@ def against_c(dense: Path, floor: Path) -> None:
 
 
 def against_mesa(dense: Path) -> None:
-    """The Mesa engine's time is that of building it, plus ten times that of 4,000 steps."""
+    """The Mesa engine's time is that of building it, plus that of 2,000 steps times twenty."""
     HOIModel(**TYPICAL, width=30, height=30).step()
-    start = time.process_time()
-    model = HOIModel(**TYPICAL, seed=1)
-    plain = time.process_time() - start + 10 * seconds(model.advance, 4000)
-    ours = statistics.median(seconds(simulate, **TYPICAL, seed=seed) for seed in SEEDS)
-    base = statistics.median(c_seconds(dense, *TYPICAL.values(), seed) for seed in SEEDS)
-    print(f"The Mesa engine: {plain / ours:.0f}× the compiled one's time, {plain / base:.0f}× C's")
+    by_ours, by_c = [], []
+    for seed in SEEDS:
+        start = time.process_time()
+        model = HOIModel(**TYPICAL, seed=seed)
+        plain = time.process_time() - start + 20 * seconds(model.advance, 2000)
+        by_ours.append(plain / seconds(simulate, **TYPICAL, seed=seed))
+        by_c.append(plain / c_seconds(dense, *TYPICAL.values(), seed))
+    ours, base = map(statistics.median, (by_ours, by_c))
+    print(f"The Mesa engine: {ours:.0f}× the compiled one's time, {base:.0f}× C's")
 
 
 def in_a_study(folder: Path) -> None:
@@ -99,20 +102,26 @@ def in_a_study(folder: Path) -> None:
 
 
 def two_workers(dense: Path, folder: Path) -> None:
-    """Wall time, here only. Starting the workers is included."""
+    """Wall time, here only, in three rounds. Starting the workers is included."""
 
     def copies(count: int) -> None:
-        command = ["sh", "-c", f"for seed in 1 2 3 4 5; do '{dense}' -25 0.01 10 $seed; done"]
+        command = ["sh", "-c", f"for seed in $(seq 12); do '{dense}' -25 0.01 10 $seed; done"]
         for process in [subprocess.Popen(command, stdout=subprocess.DEVNULL) for _ in range(count)]:
             process.wait()
 
-    study, wall = Study(model=TYPICAL, replicates=600), time.perf_counter
-    c, ours = {}, {}
-    for count in (1, 2):
-        c[count] = seconds(copies, count, clock=wall) / count
-        out = folder / f"workers{count}"
-        ours[count] = seconds(run_study, study, out, workers=count, report=False, clock=wall)
-    gain, limit = ours[1] / ours[2], c[1] / c[2]
+    def gains(seed: int) -> tuple[float, float]:
+        study = Study(model=TYPICAL, replicates=600, seed=seed)
+        c, ours = {}, {}
+        for count in (1, 2):
+            c[count] = seconds(copies, count, clock=time.perf_counter) / count
+            arguments = {"out": folder / f"workers{seed}-{count}", "workers": count}
+            ours[count] = seconds(
+                run_study, study, **arguments, report=False, clock=time.perf_counter
+            )
+        return ours[1] / ours[2], c[1] / c[2]
+
+    rounds = [gains(seed) for seed in SEEDS[:3]]
+    gain, limit = (statistics.median(each) for each in zip(*rounds, strict=True))
     print(f"Two workers gain {gain:.2f}×; two copies of C gain {limit:.2f}×: {gain / limit:.0%}")
 
 

@@ -1,5 +1,6 @@
 """The two engines against each other, against Eq. 4, and against pinned trajectories."""
 
+import copy
 import gc
 import hashlib
 import math
@@ -234,3 +235,10 @@ def test_a_finished_model_is_freed():
     for _ in range(3):
         gc.collect()
     assert reference() is None
+
+
+@pytest.mark.parametrize("engine", [HOIModel, CompiledHOIModel])
+def test_a_copy_of_a_model_carries_on_as_the_model_does(engine):
+    model = engine(beta=-25, omega=0.1, width=20, height=20, initial=30, seed=1)
+    model.step()
+    np.testing.assert_array_equal(copy.deepcopy(model).advance(50), model.advance(50))
