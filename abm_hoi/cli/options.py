@@ -14,6 +14,7 @@ Scheduler = Annotated[
 
 Sheet = Annotated[str | None, typer.Option(help="A workbook's sheet.  [default: first]")]
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="'.' or ','.  [default: found]")]
+Encoding = Annotated[str | None, typer.Option(help="Such as cp1250.  [default: found]")]
 
 ModelFile = Annotated[
     Path | None,

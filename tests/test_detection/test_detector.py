@@ -241,6 +241,22 @@ def test_the_command_writes_its_tables_and_figures(cli, tmp_path):
     assert refused.status == 2 and (tmp_path / "pairs.csv").read_text() == "mine"
 
 
+def test_the_command_can_be_told_how_to_read_its_file(cli, tmp_path):
+    table = plants(0.15, focal="żyto")
+    table.to_csv(tmp_path / "plants.csv", sep=";", decimal=",", encoding="cp1250", index=False)
+    with pd.ExcelWriter(tmp_path / "plants.xlsx") as book:
+        plants().to_excel(book, sheet_name="2023", index=False)
+        table.to_excel(book, sheet_name="2024", index=False)
+    for name, *how in (
+        ("plants.csv", "--encoding", "cp1250", "--decimal", ","),
+        ("plants.xlsx", "--sheet", "2024"),
+    ):
+        found = cli(
+            "fit", tmp_path / name, *how, "--response", "seeds", "--bootstraps", 0, "--json"
+        )
+        assert found.json["species"]["żyto"]["hoi_detected"]
+
+
 def test_the_caracoles_table_is_read_as_it_stands(shared):
     found = quick(shared / "data" / "caracoles.csv", response="fitness")
     assert len(found.neighbours) == 17 and "obs_ID" not in found.neighbours

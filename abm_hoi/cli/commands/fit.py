@@ -42,6 +42,9 @@ def fit(
     ] = None,
     level: Annotated[float, typer.Option(help="Chance of any false discovery.")] = 0.05,
     bootstraps: Annotated[int, typer.Option(help="Refits for the intervals; 0 for none.")] = 400,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     out: Annotated[
@@ -53,7 +56,7 @@ def fit(
     from abm_hoi.detection import detect
     from abm_hoi.tables import read_table
 
-    table = read_table(file)
+    table = read_table(file, sheet=sheet, decimal=decimal, encoding=encoding)
     if neighbours:
         neighbours = [
             name.strip()

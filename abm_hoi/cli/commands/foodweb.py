@@ -42,6 +42,7 @@ def foodweb(
     ] = None,
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
     species: Annotated[int | None, _option("S", "Species in a niche web.", 60)] = None,
     connectance: Annotated[float | None, _option("C", "Its share of linked pairs.", 0.2)] = None,
     strengths: Annotated[
@@ -67,7 +68,7 @@ def foodweb(
     from abm_hoi.reference import food_web
     from abm_hoi.reference.food_web.measures import LABELS
 
-    web = food_web.read_web(file, sheet=sheet, decimal=decimal) if file else None
+    web = food_web.read_web(file, sheet=sheet, decimal=decimal, encoding=encoding) if file else None
     if web:
         drawn = web.trophic is None or strengths
         output.note(

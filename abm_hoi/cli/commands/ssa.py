@@ -44,7 +44,7 @@ def ssa(
     seed: options.Seed = None,
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
-    encoding: Annotated[str | None, typer.Option(help="Such as cp1250.  [default: found]")] = None,
+    encoding: options.Encoding = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write figures and tables.")
     ] = None,

@@ -27,20 +27,26 @@ _VAGUE_ENDS = (("source", "target"), ("from", "to"))
 _EFFECTS = ("on_resource", "on_consumer")
 
 
-def read_web(source: Any, *, sheet: str | None = None, decimal: str | None = None) -> FoodWeb:
+def read_web(
+    source: Any,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> FoodWeb:
     """Return the web in a CSV, TSV or xlsx file, a DataFrame, an array or a `networkx.DiGraph`.
 
     An edge list has the columns ``resource`` and ``consumer`` (or ``prey`` and ``predator``), and
     may give strengths as ``on_resource`` and ``on_consumer``. A graph's edges point from resource
     to consumer, and may have those two attributes. A square matrix marks where its row is eaten
     by its column. If any entry off the diagonal is negative, it is a community matrix instead:
-    each entry is its column's effect on its row. `sheet` and `decimal` are as in `read_table`.
+    each entry is its column's effect on its row. The keywords are those of `read_table`.
 
     >>> read_web([[0, 1, 1], [0, 0, 1], [0, 0, 0]])
     <FoodWeb of 3 species and 3 links, without strengths>
     """
     if isinstance(source, str | os.PathLike):
-        frame = read_table(source, sheet=sheet, decimal=decimal)
+        frame = read_table(source, sheet=sheet, decimal=decimal, encoding=encoding)
         try:
             return _from_table(frame)
         except InputError as error:
