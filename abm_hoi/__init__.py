@@ -4,12 +4,11 @@
 >>> run = abm_hoi.simulate(beta=-25, omega=0.01, radius=30, seed=1)
 >>> list(run.abundances)
 ['A', 'B', 'C']
-
-Names are imported on first use, because importing Mesa alone takes over a second.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from abm_hoi import lazy
 
 if TYPE_CHECKING:
     from abm_hoi.agents import Organism
@@ -47,13 +46,4 @@ _MODULES = {
     "Species": "parts",
     "simulate": "simulation",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__ = lazy.exports(__name__, _MODULES)

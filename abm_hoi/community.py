@@ -14,6 +14,9 @@ from abm_hoi import files, limits
 from abm_hoi.errors import InputError, check_choice, check_flag, check_whole, unknown
 from abm_hoi.parts import Competition, Modification, Pair, Species, as_parts, store
 
+STUDY_KEYS = ("name", "replicates", "seed", "top_up", "model", "sweep", "sobol")
+RUN_LENGTH = ("steps", "burn_in")  # in a [model] table, but no part of the community
+
 _PAPER_SPECIES = (Species("A"), Species("B"), Species("C"))
 _PAPER_COMPETITIONS = (Competition("A", "B"), Competition("B", "C"), Competition("C", "A"))
 _PAPER_MODIFICATIONS = (Modification("C", ("A", "B")),)
@@ -132,9 +135,8 @@ class Community:
     @classmethod
     def from_toml(cls, path: files.PathLike) -> "Community":
         """Read the ``[model]`` table of a TOML file, less its ``steps`` and ``burn_in``."""
-        return cls.from_dict(
-            {k: v for k, v in read_model_table(path).items() if k not in ("steps", "burn_in")}
-        )
+        table = read_file(path)["model"]
+        return cls.from_dict({key: table[key] for key in table if key not in RUN_LENGTH})
 
     def to_dict(self) -> dict[str, Any]:
         """Return the ``[model]`` table that `from_dict` reads."""
@@ -211,11 +213,8 @@ class Community:
                 )
 
 
-STUDY_KEYS = ("name", "replicates", "seed", "top_up", "model", "sweep", "sobol")
-
-
-def read_model_table(path: files.PathLike) -> dict[str, Any]:
-    """Return the ``[model]`` table of a community file or a study file."""
+def read_file(path: files.PathLike) -> dict[str, Any]:
+    """Return the tables of a community file or a study file, with ``model`` among them."""
     document = files.read_toml(path)
     for key in document:
         if key not in STUDY_KEYS:
@@ -224,7 +223,12 @@ def read_model_table(path: files.PathLike) -> dict[str, Any]:
             )
     if not document or not isinstance(document.get("model", {}), dict):
         raise InputError(f"{path} has no [model] table")
-    return document.get("model", {})
+    return {"model": {}} | document
+
+
+def is_whole(parameter: str) -> bool:
+    """Whether a parameter, under its bare or a longer name, takes whole numbers only."""
+    return parameter.partition(".")[0] in ("initial", "radius", "width", "height")
 
 
 def as_community(community: Community | None, parameters: Mapping[str, Any]) -> Community:

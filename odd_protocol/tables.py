@@ -9,10 +9,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from abm_hoi.community import Community
+from abm_hoi.community import RUN_LENGTH, Community
 from abm_hoi.errors import InputError, check_choice, check_flag
 from abm_hoi.parts import Competition, Modification, Species
-from abm_hoi.study.design import RUN_LENGTH
 from odd_protocol.sections import Block, Section
 
 SETTINGS = "parameters of the grid and the run"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from abm_hoi import files
 from abm_hoi.cli import output
-from abm_hoi.community import Community, read_model_table
+from abm_hoi.community import RUN_LENGTH, Community, read_file
 
 if TYPE_CHECKING:
     from abm_hoi.study import Study
@@ -14,17 +14,17 @@ if TYPE_CHECKING:
 
 def run_arguments(file: Path | None, **flags: Any) -> dict[str, Any]:
     """Return the arguments of `simulate` for a file, with the flags that are not None on top."""
-    if file and is_odd(file):
-        document = _read_odd(file)
-        community = document.community
-        settings = {name: getattr(document, name) for name in ("steps", "burn_in", "seed")}
-    else:
-        table = dict(read_model_table(file)) if file else {}
-        settings = {name: table.pop(name) for name in ("steps", "burn_in") if name in table}
-        community = Community.from_dict(table)
+    tables: dict[str, Any] = {"model": {}}
+    if file:
+        tables = _read_odd(file).to_dict() if is_odd(file) else read_file(file)
+    model = dict(tables["model"])
     given = {name: value for name, value in flags.items() if value is not None}
-    settings |= {name: given.pop(name) for name in ("steps", "burn_in", "seed") if name in given}
-    return {"community": community.with_parameters(**given), **settings}
+    settings = {"seed": tables.get("seed")}
+    settings |= {name: model.pop(name) for name in RUN_LENGTH if name in model}
+    settings |= {name: given.pop(name) for name in (*RUN_LENGTH, "seed") if name in given}
+    if ("sweep" in tables or "sobol" in tables) and not given:
+        output.note(f"{file} is a study: this takes its fixed values; 'abm-hoi study' varies them.")
+    return {"community": Community.from_dict(model).with_parameters(**given), **settings}
 
 
 def read_study(file: Path) -> "Study":

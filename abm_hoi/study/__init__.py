@@ -1,8 +1,8 @@
 """Studies: sweeps and Sobol designs that run on all cores, resume, and report."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from abm_hoi import lazy
 from abm_hoi.study.design import Sobol, Study
 
 if TYPE_CHECKING:
@@ -28,9 +28,4 @@ _MODULES = {
     "open_study": "results",
     "run_study": "runner",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__, __dir__ = lazy.exports(__name__, _MODULES)

@@ -12,14 +12,12 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from abm_hoi import files, limits
-from abm_hoi.community import STUDY_KEYS, Community
+from abm_hoi.community import RUN_LENGTH, STUDY_KEYS, Community, is_whole
 from abm_hoi.errors import InputError, check_choice, check_flag, check_number, check_whole, plain
-from abm_hoi.parts import store
+from abm_hoi.parts import Competition, Modification, Species, store
 
-RUN_LENGTH = ("steps", "burn_in")
 _SOBOL_KEYS = ("ranges", "samples", "second_order", "log", "integer")
 _OWN_COLUMNS = ("replicate", "point", "runs", "extinct", "extinction_step", "recorded")
-_WHOLE_PARAMETERS = ("radius", "initial", "width", "height")
 
 
 class Point(NamedTuple):
@@ -190,8 +188,8 @@ class Study:
     def points(self, *, of_community: bool = True) -> Iterator[Point]:
         """Yield the design. Only the parameters `of_community` are known to be whole by name."""
         if self.sobol:
-            known = [name for name in self.varied if name.partition(".")[0] in _WHOLE_PARAMETERS]
-            yield from self.sobol.points(self.seed, [*self.sobol.integer, *known * of_community])
+            known = [name for name in self.varied if of_community and is_whole(name)]
+            yield from self.sobol.points(self.seed, [*self.sobol.integer, *known])
             return
         for values in product(*self.sweep.values()):
             parameters = dict(zip(self.sweep, values, strict=True))
@@ -257,11 +255,7 @@ def _plain_data(name: str, value: Any) -> Any:
         return {str(key): _plain_data(key, each) for key, each in value.items()}
     if isinstance(value, list | tuple | range) or hasattr(value, "tolist"):
         return [_plain_data(name, each) for each in value]
-    if hasattr(value, "__dataclass_fields__") and name in (
-        "species",
-        "competitions",
-        "modifications",
-    ):
+    if isinstance(value, Species | Competition | Modification):
         return _plain_data(name, vars(value))
     if not isinstance(value, str | int | float):
         raise InputError(f"{name} must be a number, text, a flag or a list of them, not {value!r}")

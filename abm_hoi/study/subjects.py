@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm_hoi import files, mesa_versions
-from abm_hoi.community import Community
+from abm_hoi.community import RUN_LENGTH, Community
 from abm_hoi.compiled import CompiledHOIModel
 from abm_hoi.engine import Engine
 from abm_hoi.errors import InputError, check_choice
 from abm_hoi.simulation import BURN_IN, STEPS, check_length
-from abm_hoi.study.design import RUN_LENGTH, Study
+from abm_hoi.study.design import Study
 
 _PARTS = ("species", "competitions", "modifications")
 _GLOBAL_GENERATORS = threading.Lock()  # a Dask worker may have several threads

@@ -24,6 +24,18 @@ def test_run_prints_and_writes_the_run_of_simulate(cli, tmp_path):
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "run.csv"), run.to_frame())
 
 
+def test_run_takes_the_same_seed_from_a_study_file_as_from_its_odd_document(cli, tmp_path):
+    Study(seed=11, model={"omega": 0.5}, sweep={"beta": [-5, 5]}).to_toml(tmp_path / "study.toml")
+    assert cli("odd", tmp_path / "study.toml", "--out", tmp_path / "ODD.md").status == 0
+    from_toml, from_odd = (
+        cli("run", tmp_path / name, *SHORT, "--json") for name in ("study.toml", "ODD.md")
+    )
+    assert from_toml.json == from_odd.json
+    assert from_toml.json["seed"] == 11
+    assert "is a study" in from_toml.err
+    assert cli("run", tmp_path / "study.toml", *SHORT, "--seed", 2, "--json").json["seed"] == 2
+
+
 def test_run_does_not_replace_a_file_of_the_users(cli, tmp_path):
     (tmp_path / "field.csv").write_text("plot,step,count\n")
     assert cli("run", *SHORT, "--out", tmp_path / "field.csv").status == 2

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm_hoi.community import Community
+from abm_hoi.community import RUN_LENGTH, Community, is_whole
 from abm_hoi.errors import InputError, check_choice, plain
 from abm_hoi.reference.dynamics import Equilibrium, Trajectory
 from abm_hoi.reference.mean_field.model import MeanField
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 _CURVE_POINTS = 33
 _BISECTIONS = 14
-_WHOLE = ("initial", "radius", "width", "height")
-_LENGTHS = ("steps", "burn_in")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -111,7 +109,7 @@ def compare_sweep(
     measured ``period`` in steps. `parameter` is by default the one with the most values.
     """
     known = {*community.parameters, *(name.partition(".")[0] for name in community.parameters)}
-    varied = [name for name in runs if name in known or name in _LENGTHS]
+    varied = [name for name in runs if name in known or name in RUN_LENGTH]
     for name in ("extinct", *(f"mean_{name}" for name in community.names)):
         if name not in runs:
             raise InputError(f"the table of runs has no column {name!r}")
@@ -122,7 +120,7 @@ def compare_sweep(
     check_choice("varied parameter", parameter, varied)
 
     def predict(setting: dict[str, Any]) -> dict[str, Any]:
-        values = {name: plain(value) for name, value in setting.items() if name not in _LENGTHS}
+        values = {name: plain(value) for name, value in setting.items() if name not in RUN_LENGTH}
         rest = MeanField(community.with_parameters(**values), form=form).equilibrium()
         return {
             **setting,
@@ -162,17 +160,13 @@ def is_logarithmic(values: Any) -> bool:
 
 
 def _is_a_scale(column: "pd.Series[Any]") -> bool:
-    return column.dtype.kind in "iuf" and column.name not in _LENGTHS and column.nunique() > 1
-
-
-def _is_whole(parameter: str) -> bool:
-    return parameter.partition(".")[0] in _WHOLE
+    return column.dtype.kind in "iuf" and column.name not in RUN_LENGTH and column.nunique() > 1
 
 
 def _finer(parameter: str, values: Any) -> list[float]:
     spacing: Any = np.geomspace if is_logarithmic(values) else np.linspace
     between = spacing(values[0], values[-1], _CURVE_POINTS)
-    return np.union1d(values, between.round() if _is_whole(parameter) else between).tolist()
+    return np.union1d(values, between.round() if is_whole(parameter) else between).tolist()
 
 
 def _summarise(runs: pd.DataFrame, varied: list[str], names: tuple[str, ...]) -> pd.DataFrame:
@@ -192,7 +186,7 @@ def _bisect(
     """Return the first value of `parameter` above `low` at which the stability is another."""
     for _ in range(_BISECTIONS):
         value = (low[parameter] + high[parameter]) / 2
-        value = value // 1 if _is_whole(parameter) else value
+        value = value // 1 if is_whole(parameter) else value
         if value == low[parameter]:
             break
         middle = predict({parameter: value, **fixed})
