@@ -79,11 +79,12 @@ class Run:
 
         return draw_abundances(self.abundances, ax, extinction_step=self.extinction_step)
 
-    def plot_grid(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the final agents over the final `field`."""
-        from abm_hoi.viz.runs import draw_grid
+    def plot_grid(self, ax: "Axes | None" = None, *, zoom: bool = False) -> "Axes":
+        """Draw the final agents over the final `field`; with `zoom`, a corner of 50×50 cells."""
+        from abm_hoi.viz.runs import CORNER, draw_grid
 
-        return draw_grid(self.grid, self.field, self.community.names, ax)
+        shown = CORNER if zoom else ...
+        return draw_grid(self.grid[shown], self.field[shown], self.community.names, ax)
 
     def __repr__(self) -> str:
         means = ", ".join(f"{name} {mean:.1f}" for name, mean in self.means.items())

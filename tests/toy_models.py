@@ -50,6 +50,20 @@ class Careless(mesa.Model):
         self.running = not (self.mood == "tired" and self.steps == 8)
 
 
+class Tide(mesa.Model):
+    """A constant, and then a noisy cycle of 25 steps."""
+
+    def __init__(self, rng=None):
+        super().__init__(rng=rng)
+        self.datacollector = mesa.DataCollector({"depth": lambda model: 3, "level": Tide.level})
+
+    def level(self):
+        return math.sin(2 * math.pi * self.steps / 25) + self.rng.normal(0, 0.3)
+
+    def step(self):
+        self.datacollector.collect(self)
+
+
 class Hermit(Organism):
     def win_chance(self, other):
         return self.model.temper * super().win_chance(other)

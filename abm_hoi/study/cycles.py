@@ -1,7 +1,7 @@
 """Whether a study's runs cycle: the red-noise level of VMEOF, and the Monte Carlo test."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ _RUNS_PER_POINT = 200
 _FEWEST, _ONE_IN, _MOST = 40, 40, 400
 
 
-def red_noise_levels(runs: pd.DataFrame, names: tuple[str, ...], length: int) -> pd.DataFrame:
+def red_noise_levels(runs: pd.DataFrame, names: Sequence[str], length: int) -> pd.DataFrame:
     """Return, by point, the mean and 95th percentile of the VMEOF of noise fitted to its runs.
 
     At a given length that VMEOF depends on the AR(1) coefficient alone, and smoothly if the
@@ -74,16 +74,22 @@ def find_periods(
     return pd.Series(parallel.in_order(_period, tasks, **pool), list(replays), float, "period")
 
 
+def thinned_test(
+    series: "pd.Series[Any]", *, surrogates: int, seed: int
+) -> tuple[mcssa.MonteCarloTest, int]:
+    """Test 1,500 to 3,000 of a long series' points; return the test and the steps between them."""
+    thinned = series.iloc[:: max(len(series) // THINNED_LENGTH, 1)]
+    test = mcssa.monte_carlo(thinned.to_numpy(float), surrogates=surrogates, seed=seed)
+    return test, thinned.index[1] - thinned.index[0]
+
+
 def _period(task: tuple[int, Callable[[], pd.DataFrame], str]) -> float:
     row, replay, name = task
     series = replay()[name].dropna()
-    stride = max(len(series) // THINNED_LENGTH, 1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mcssa.SSAWarning)
         try:
-            thinned = series.to_numpy(float)[::stride]
-            test = mcssa.monte_carlo(thinned, window=len(thinned) // 5, surrogates=200, seed=row)
+            test, spacing = thinned_test(series, surrogates=SURROGATES, seed=row)
         except mcssa.SSAError:  # thinning can leave a constant
             return np.nan
-    spacing = series.index[stride] - series.index[0]
     return next((cycle.period * spacing for cycle in test.cycles if cycle.is_peak), np.nan)

@@ -15,8 +15,9 @@ import pandas as pd
 
 from abm_hoi import files
 from abm_hoi.errors import InputError, check_choice, check_whole
-from abm_hoi.study import consistency, sobol
+from abm_hoi.study import consistency, cycles, sobol
 from abm_hoi.study.design import Study
+from abm_hoi.study.statistics import means_with_intervals, survivors
 from abm_hoi.study.store import FILE_NAME, Slot, Store
 from abm_hoi.study.subjects import CompiledSubject, Subject, subject_of
 
@@ -73,7 +74,7 @@ class Results:
     @property
     def survivors(self) -> pd.DataFrame:
         """The runs in which no species died out."""
-        return self.runs[~self.runs["extinct"]] if self.has_species else self.runs
+        return survivors(self.runs)
 
     @property
     def outputs(self) -> list[str]:
@@ -95,6 +96,15 @@ class Results:
         if self.has_species:
             table["extinct_share"] = points["extinct"].mean()
         return table.join(means_with_intervals(self.survivors, "point", self.outputs))
+
+    def red_noise_levels(self, names: Sequence[str] | None = None) -> pd.DataFrame:
+        """Return a row per point, with the VMEOF of red noise fitted to its runs.
+
+        For each of the series `names`, by default all, ``red_noise_<name>`` is the surrogates'
+        mean and ``red_noise_p95_<name>`` their 95th percentile.
+        """
+        chosen = [check_choice("series", name, self.names) for name in names or self.names]
+        return cycles.red_noise_levels(self.runs, chosen, self.series_length)
 
     def sobol(self) -> sobol.SobolIndices:
         """Return the Sobol indices of each output, and of extinction."""
@@ -145,16 +155,6 @@ class Results:
     def __repr__(self) -> str:
         counts = f"{self.count} runs, {self.missing} missing, {len(self.failures)} failed"
         return f"<Results of {self.study.name!r}: {counts}>"
-
-
-def means_with_intervals(runs: pd.DataFrame, by: Any, columns: Sequence[str]) -> pd.DataFrame:
-    """Return each group's means, and in ``<column>_ci`` the half-widths of their 95% intervals."""
-    from scipy.special import stdtrit
-
-    groups = runs.groupby(by, observed=True)[list(columns)]
-    halves = groups.sem() * stdtrit(groups.count() - 1.0, 0.975)
-    table = groups.mean().join(halves.add_suffix("_ci"))
-    return table[[name for column in columns for name in (column, f"{column}_ci")]]
 
 
 def open_study(folder: files.PathLike, *, model: type[mesa.Model] | None = None) -> Results:

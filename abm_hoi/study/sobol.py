@@ -11,6 +11,7 @@ import pandas as pd
 
 from abm_hoi.errors import InputError, check_choice
 from abm_hoi.study.design import Sobol, Study
+from abm_hoi.study.statistics import survivors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,7 +50,7 @@ class SobolIndices:
 def analyse(study: Study, runs: pd.DataFrame, outputs: Sequence[str]) -> SobolIndices:
     """Analyse the mean of each point's replicates without extinction, and the extinct share."""
     design = _design(study)
-    values = _survivors(runs).groupby("point")[list(outputs)].mean()
+    values = survivors(runs).groupby("point")[list(outputs)].mean()
     values = values.reindex(range(study.point_count))
     if "extinct" in runs:
         values["extinct"] = runs.groupby("point")["extinct"].mean()
@@ -74,7 +75,7 @@ def analyse(study: Study, runs: pd.DataFrame, outputs: Sequence[str]) -> SobolIn
 
 def repeat(study: Study, runs: pd.DataFrame, outputs: Sequence[str]) -> pd.DataFrame:
     """Analyse each replicate alone; in a study that tops up, each point's n-th survivor."""
-    design, kept = _design(study), _survivors(runs)
+    design, kept = _design(study), survivors(runs)
     repeats = kept.groupby("point").cumcount() if study.top_up else kept["replicate"]
     rows = []
     for number, own in kept.groupby(repeats):
@@ -94,10 +95,6 @@ def _design(study: Study) -> Sobol:
     return study.sobol
 
 
-def _survivors(runs: pd.DataFrame) -> pd.DataFrame:
-    return runs[~runs["extinct"]] if "extinct" in runs else runs
-
-
 def _indices(design: Sobol, values: Any, seed: int, *, resamples: int) -> tuple[Any, int]:
     """Return SALib's result for the complete blocks, and their number.
 
@@ -110,9 +107,8 @@ def _indices(design: Sobol, values: Any, seed: int, *, resamples: int) -> tuple[
     if len(blocks) < 2 or np.ptp(blocks[:, [0, -1]]) <= 1e-12 * np.abs(blocks).max():
         size = design.problem["num_vars"]
         nothing = dict.fromkeys(_INDICES, np.full(size, np.nan))
-        return nothing | dict.fromkeys(("S2", "S2_conf"), np.full((size, size), np.nan)), len(
-            blocks
-        )
+        nothing |= dict.fromkeys(("S2", "S2_conf"), np.full((size, size), np.nan))
+        return nothing, len(blocks)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a resample of a rare event may be constant
         found = sobol.analyze(

@@ -21,7 +21,6 @@ from abm_hoi.engine import Engine
 from abm_hoi.parts import Pair
 from abm_hoi.viz import runs, style
 
-ZOOM = 50
 _POINTS = 1_000
 _DASHES = (0, (3, 2))
 _MEAN_FIELD = "#B0508A"
@@ -64,7 +63,7 @@ def grid_picture(
     fields, grid = model.fields(), model.occupancy()
     field = fields[pair or next(iter(fields))] if fields else np.ones(grid.shape)
     if zoom:
-        grid, field = grid[:ZOOM, :ZOOM], field[:ZOOM, :ZOOM]
+        grid, field = grid[runs.CORNER], field[runs.CORNER]
     names = model.community.names
     ax = canvas.prepare(runs.frame_grid, grid.shape, names)
     return canvas.show(runs.mark_grid(ax, grid, field, names))

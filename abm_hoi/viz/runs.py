@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 
 from abm_hoi.viz import style
 
+CORNER = np.s_[:50, :50]  # what a zoom shows
 # Bands of |m − 1|. They widen outward because tanh saturates, and one edge is the reversal, m = 0.
 _BANDS = np.array([0.05, 0.2, 0.4, 0.6, 0.8, 1, 2, 4, 8])
 _MARKERS = 20_000

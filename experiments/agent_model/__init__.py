@@ -16,8 +16,7 @@ def replicate(setting: Setting) -> Findings:
         f"{runs:,} runs of 40,000 steps on 200×200 cells: {sizes.replicates} without extinction at "
         f"each of {len(sizes.betas)} values of β, 4 of ω and 4 of R, and at 3 more values of ω for "
         f"{len(sizes.speed_betas)} of β; {len(studies.ALPHAS)} values of α without an HOI; two "
-        "Sobol "
-        f"designs of {sizes.sobol_samples} samples, repeated {sizes.sobol_repeats} times; and "
-        f"{sizes.baseline_runs:,} at the base setting. Errors (±) are standard errors."
+        f"Sobol designs of {sizes.sobol_samples} samples, repeated {sizes.sobol_repeats} times; "
+        f"and {sizes.baseline_runs:,} at the base setting. Errors (±) are standard errors."
     )
     return Findings(account, claims.check(evidence), figures.draw(evidence))

@@ -9,8 +9,6 @@ from math import hypot
 
 import pandas as pd
 
-from abm_hoi.study.cycles import red_noise_levels
-
 from ..protocol import Claim, Verdict, verdict
 from .studies import OMEGAS, RADII, Evidence
 
@@ -66,8 +64,7 @@ def check(evidence: Evidence) -> list[Claim]:
 def _baseline(evidence: Evidence) -> list[Claim]:
     runs = evidence.baseline.runs
     lost = Estimate(runs["extinct"].mean(), runs["extinct"].sem())
-    noise = red_noise_levels(runs, ("A",), evidence.baseline.steps)["red_noise_A"].iloc[0]
-    vmeof = mean(runs, "vmeof_A")
+    vmeof, noise = mean(runs, "vmeof_A"), evidence.red_noise
     table = evidence.baseline.consistency().table[["mean_A", "mean_B", "mean_C"]].max(axis=1)
     at_100 = table.get(100, float("nan"))
     return [
@@ -83,8 +80,8 @@ def _baseline(evidence: Evidence) -> list[Claim]:
             "; ".join(f"{value:.3f} for {size}" for size, value in table.items()),
             verdict(holds=at_100 <= 0.56, fails=at_100 > 0.56),
             "The A-measure of two groups of 100 has a standard error of 0.041 for any model, so "
-            "the "
-            "largest of 19 seldom stays under 0.56. The paper's supplement may use a laxer rule.",
+            "the largest of 19 seldom stays under 0.56. The paper's supplement may use a laxer "
+            "rule.",
         ),
         Claim(
             "Without an HOI the abundances oscillate more than red noise does (Fig. 6)",

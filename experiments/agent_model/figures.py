@@ -5,9 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from abm_hoi import simulate
-from abm_hoi.study.cycles import red_noise_levels
 from abm_hoi.viz import studies, style
-from abm_hoi.viz.runs import draw_grid
 from abm_hoi.viz.studies import Quantity
 
 from ..protocol import Plate
@@ -23,13 +21,12 @@ def draw(evidence: Evidence) -> list[Plate]:
     strength = evidence.strength.summary().rename(columns=_SYMBOLS)
     both = pd.concat([strength, evidence.speed.summary().rename(columns=_SYMBOLS)])
     speed = both[both["β"].isin(evidence.speed.study.sweep["beta"])]
-    baseline = evidence.baseline
-    noise = red_noise_levels(baseline.runs, ("A",), baseline.steps)["red_noise_A"].iloc[0]
+    noise = evidence.red_noise
     dotted = "Dotted: red noise fitted to the runs without an HOI."
     means = [Quantity(f"mean_{name}", name, "mean abundance") for name in "ABC"]
     lost = Quantity("extinct_share", "", "share with an extinction", limits=(-0.03, 1))
     consistency, ((ax,),) = style.panels(size=(7, 3.6))
-    baseline.consistency().plot(ax)
+    evidence.baseline.consistency().plot(ax)
     return [
         Plate(
             "fig3", "Fig. 3: 50×50 cells after 2,000 steps, at β = −5, R = 3.", _fields(evidence)
@@ -70,8 +67,7 @@ def _fields(evidence: Evidence) -> Figure:
     figure, (row,) = style.panels(1, 3, (5.2, 4.5))
     for ax, omega in zip(row, (1, 0.1, 0.01), strict=True):
         run = simulate(evidence.community, beta=-5, omega=omega, steps=2000, burn_in=0, seed=1)
-        draw_grid(run.grid[:50, :50], run.field[:50, :50], run.community.names, ax)
-        ax.set_xlabel(f"ω = {omega}")
+        run.plot_grid(ax, zoom=True).set_xlabel(f"ω = {omega}")
     return figure
 
 

@@ -1,7 +1,7 @@
 """The runs behind Figs. 3 to 8 and the consistency analysis."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -32,7 +32,7 @@ class Sizes:
     field_runs: int
 
 
-FULL = Sizes(100, tuple(range(-25, 26, 5)), (-25, -15, -5, 0, 5, 15, 25), 16, 100, 6000, 5)
+FULL = Sizes(100, tuple(range(-25, 26, 5)), (-25, -15, -5, 0, 5, 15, 25), 32, 100, 6000, 5)
 QUICK = Sizes(16, (-25, -5, 0, 5, 25), (-25, 0, 25), 16, 4, 1000, 2)
 
 
@@ -52,6 +52,11 @@ class Evidence:
     def runs(self) -> pd.DataFrame:
         """The runs of both sweeps over β, ω and R."""
         return pd.concat([self.strength.runs, self.speed.runs], ignore_index=True)
+
+    @cached_property
+    def red_noise(self) -> float:
+        """The mean VMEOF of red noise fitted to A in the runs without an HOI."""
+        return self.baseline.red_noise_levels(["A"])["red_noise_A"].iloc[0]
 
 
 def gather(setting: Setting, sizes: Sizes) -> Evidence:

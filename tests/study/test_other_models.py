@@ -1,11 +1,12 @@
 import random
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 from mesa.examples.basic.boltzmann_wealth_model.model import BoltzmannWealth
 from mesa.examples.basic.schelling.model import Schelling
-from toy_models import Careless, HermitModel
+from toy_models import Careless, HermitModel, Tide
 
 from abm_hoi import Community, HOIModel, InputError
 from abm_hoi.study import Study, open_study, run_study
@@ -38,6 +39,18 @@ def test_schelling_is_happier_when_tolerant(tmp_path):
     tolerant, fussy = results.summary()["mean_pct_happy"]
     assert tolerant > fussy + 20
     assert "stopped early" in (tmp_path / "report.html").read_text()
+
+
+def test_the_report_looks_for_cycles_in_the_first_series_that_varies(tmp_path):
+    results = run_study(Study(model={"steps": 400}, replicates=3), tmp_path, model=Tide, workers=1)
+    report = (tmp_path / "report.html").read_text()
+    period = re.search(r"cycle in level .* 3 \(100%\) .* median period of ([\d.]+) ", report)
+    assert float(period[1]) == pytest.approx(25, rel=0.02)
+    levels = results.red_noise_levels().iloc[0]
+    assert np.isnan(levels["red_noise_depth"])
+    assert (
+        levels["red_noise_level"] < levels["red_noise_p95_level"] < results.runs["vmeof_level"][0]
+    )
 
 
 def test_a_subclass_of_the_model_has_its_own_arguments_and_the_communitys():

@@ -19,11 +19,12 @@ _MOST_MEAN_FIELD_POINTS = 1000
 
 
 def sample_periods(results: Results, *, workers: int | None, client: Any) -> "pd.Series[float]":
-    """Return, for a sample of rows, the significant period of the first series, or NaN."""
-    rows = analysis.sample_rows(results.runs, results.names[0]) if results.can_replay else []
+    """Return, for a sample of rows, the significant period of one series, or NaN."""
+    name = _tested_series(results)
+    rows = analysis.sample_rows(results.runs, name) if results.can_replay else []
     replays = {row: results.replay(row) for row in rows}
     workers = min(parallel.count_workers(workers), max(len(rows) // 8, 1))
-    return analysis.find_periods(replays, results.names[0], workers=workers, client=client)
+    return analysis.find_periods(replays, name, workers=workers, client=client)
 
 
 def cycles(responses: Responses, periods: "pd.Series[float]") -> list[Block]:
@@ -33,9 +34,9 @@ def cycles(responses: Responses, periods: "pd.Series[float]") -> list[Block]:
     results, found = responses.results, periods.dropna()
     text = (
         f"A sample of {len(periods)} runs with a VMEOF, spread evenly over the points, was tested "
-        f"for a cycle in {results.names[0]} by Monte Carlo SSA against red noise, at the 5% level "
-        f"over all components, on at most {2 * analysis.THINNED_LENGTH:,} evenly spaced steps. "
-        f"{len(found)} ({len(found) / len(periods):.0%}) have a significant peak"
+        f"for a cycle in {_tested_series(results)} by Monte Carlo SSA against red noise, at the 5% "
+        f"level over all components, on at most {2 * analysis.THINNED_LENGTH:,} evenly spaced "
+        f"steps. {len(found)} ({len(found) / len(periods):.0%}) have a significant peak"
     )
     if found.empty:
         return [f"{text}."]
@@ -137,6 +138,12 @@ def _onsets(sweep: Any) -> list[Block]:
         f"The mean field's stability changes at these values of {sweep.parameter}:",
         Table(sweep.onsets),
     ]
+
+
+def _tested_series(results: Results) -> str:
+    """Return the first series that has a VMEOF in some run, or else the first."""
+    varying = (name for name in results.names if results.runs[f"vmeof_{name}"].notna().any())
+    return next(varying, results.names[0])
 
 
 def _sample_row(results: Results) -> int:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from abm_hoi.study import cycles
-from abm_hoi.study.results import Results, means_with_intervals
+from abm_hoi.study.results import Results
+from abm_hoi.study.statistics import means_with_intervals
 from abm_hoi.viz import studies, style
 from abm_hoi.viz.document import Block, Notice, Picture, Table, cell_text
 from abm_hoi.viz.studies import Quantity
@@ -23,8 +23,7 @@ class Responses:
         self.results = results
         study = results.study
         self.names = results.names[:MOST_SERIES]
-        levels = cycles.red_noise_levels(results.runs, self.names, results.series_length)
-        self.table = results.summary().join(levels)
+        self.table = results.summary().join(results.red_noise_levels(self.names))
         # The parameter with the most values goes along the axis.
         self.varied = sorted(study.varied, key=lambda name: -len(study.sweep.get(name, ())))
 
@@ -121,8 +120,7 @@ class Responses:
                 numbers["95% from"] = betaincinv(lost, rest + 1, 0.025).where(lost > 0, 0.0)
                 numbers["to"] = betaincinv(lost + 1, rest, 0.975).where(rest > 0, 1.0)
             if quantity.level:
-                numbers[f"noise {quantity.title}"] = table[quantity.level].round(3)
-                numbers[f"95th {quantity.title}"] = table[f"red_noise_p95_{quantity.title}"].round(
-                    3
-                )
+                name = quantity.title
+                numbers[f"noise {name}"] = table[quantity.level].round(3)
+                numbers[f"95th {name}"] = table[f"red_noise_p95_{name}"].round(3)
         return numbers

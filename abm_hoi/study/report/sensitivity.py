@@ -58,16 +58,15 @@ def _cautions(table: pd.DataFrame, samples: int) -> list[Block]:
         blocks.append(
             Notice(
                 f"Up to {dropped} of {samples} blocks were dropped, because one of their points "
-                "had "
-                "no usable run. The indices then describe only the part of the ranges that is left."
+                "had no usable run. The indices then describe only the part of the ranges that is "
+                "left."
             )
         )
     if ((table["S1"] < 0) | (table["S1_conf"] > table["S1"].abs())).any():
         blocks.append(
             "Some indices are negative, or smaller than their intervals. No true index is "
-            "negative: "
-            "these cannot be told from zero with so few samples. Raise samples and run the study "
-            "again; only the new runs are made."
+            "negative: these cannot be told from zero with so few samples. Raise samples and run "
+            "the study again; only the new runs are made."
         )
     return blocks
 

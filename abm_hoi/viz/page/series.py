@@ -11,6 +11,7 @@ from abm_hoi.engine import Engine
 from abm_hoi.errors import InputError
 from abm_hoi.reference.mean_field import MeanField
 from abm_hoi.simulation import BURN_IN, STEPS
+from abm_hoi.study.cycles import thinned_test
 
 SHOWN_STEPS = 20_000
 # The ODE is solved from step 0 for every block, so its cost grows, and must stop somewhere.
@@ -18,7 +19,6 @@ MEAN_FIELD_STEPS = 400_000
 _MEAN_FIELD_BLOCK = 40_000
 _FIRST_STOP = 1_000
 _JUMP = 5_000
-_TESTED_POINTS = 1_500
 _SURROGATES = 1_000
 
 
@@ -72,20 +72,18 @@ def verdict(series: "pd.Series[int]", steps: tuple[int, int], seed: int) -> tupl
         return "Too few samples", f"The model reported only {len(stretch)} times in {where}."
     if not stretch.iloc[-1]:
         return "Nothing to test", f"There is no {series.name} left at step {steps[1]:,}."
-    thinned = stretch.iloc[:: max(len(stretch) // _TESTED_POINTS, 1)]
-    values, window = thinned.to_numpy(float), len(thinned) // 5
     try:
-        test = mcssa.monte_carlo(values, window=window, surrogates=_SURROGATES, seed=seed % 2**64)
+        test, spacing = thinned_test(stretch, surrogates=_SURROGATES, seed=seed % 2**64)
     except mcssa.SSAError as error:
         return "Nothing to test", f"In {where}: {error}."
-    basis = f"{series.name}, {where}. VMEOF {mcssa.vmeof(values, window=window):.2f}."
+    basis = f"{series.name}, {where}. VMEOF {test.decomposition.vmeof:.2f}."
     if not test.cycles:
         return "No cycle stands out from red noise", basis
     cycle = test.cycles[0]
-    period = float(f"{cycle.period * (thinned.index[1] - thinned.index[0]):.2g}")
+    period = float(f"{cycle.period * spacing:.2g}")
     basis += f" p = {cycle.p_value:.2g} against red noise."
     if not cycle.is_peak:
         return f"Not red noise, but no clear peak: most near {period:,.0f} steps", basis
-    if cycle.period > window:
+    if cycle.period > test.window:
         basis += " The period exceeds the window, so it is rough."
     return f"It cycles, with a period of about {period:,.0f} steps", basis
