@@ -1,4 +1,7 @@
 import pandas as pd
+import pytest
+
+from abm_hoi.reference import food_web
 
 
 def test_replicate_writes_claims_figures_and_a_report_and_resumes(cli, tmp_path):
@@ -13,3 +16,17 @@ def test_replicate_writes_claims_figures_and_a_report_and_resumes(cli, tmp_path)
     tables = {path: path.stat().st_mtime_ns for path in (tmp_path / "quick").rglob("*.csv")}
     assert cli(*command).json["claims"] == printed
     assert tables and tables == {path: path.stat().st_mtime_ns for path in tables}
+
+
+def test_a_cluster_gives_the_local_replication_and_food_webs(cli, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    command = ("replicate", "perturbed-cycles", "--json", "--out")
+    webs = {"structures": "far", "species": 15, "frequencies": [0, 2], "webs": 3, "seed": 1}
+    with distributed.LocalCluster(n_workers=1, **options) as cluster:
+        there = cli(*command, tmp_path / "there", "--scheduler", cluster.scheduler_address).json
+        assert cluster.scheduler.n_tasks > 0
+        with distributed.Client(cluster, set_as_default=False) as client:
+            surveyed = food_web.survey(**webs, client=client).to_frame()
+    assert there == cli(*command, tmp_path / "here", "--workers", 1).json
+    pd.testing.assert_frame_equal(surveyed, food_web.survey(**webs, workers=1).to_frame())
