@@ -2,12 +2,15 @@
 
 import inspect
 import sys
+from collections.abc import Callable
+from functools import partial
 from itertools import count
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import mesa
 from mesa.discrete_space import Cell
+from mesa.experimental.devs import ABMSimulator, DEVSimulator
 
 
 class AgentNumbers(WeakKeyDictionary[mesa.Model, "count[int]"]):
@@ -55,7 +58,7 @@ def arguments(model_class: type[mesa.Model]) -> tuple[list[str] | None, set[str]
         if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD) and p.name not in ("seed", "rng")
     ]
     known = [p.name for p in named]
-    required = {p.name for p in named if p.default is p.empty}
+    required = {p.name for p in named if p.default is p.empty} - {"simulator"}
     if scenario := _scenario_class(model_class):
         known = [*(name for name in known if name != "scenario"), *scenario._scenario_defaults]
         required.discard("scenario")
@@ -65,8 +68,11 @@ def arguments(model_class: type[mesa.Model]) -> tuple[list[str] | None, set[str]
 
 def build(model_class: type[mesa.Model], values: dict[str, Any], seed: int) -> mesa.Model:
     """Return a seeded model, whether it takes ``seed``, ``rng``, a scenario or none of them."""
+    named = inspect.signature(model_class).parameters
+    if "simulator" in named and "simulator" not in values:
+        is_continuous = "DEVSimulator" in str(named["simulator"].annotation)
+        values = values | {"simulator": DEVSimulator() if is_continuous else ABMSimulator()}
     if scenario := _scenario_class(model_class):
-        named = inspect.signature(model_class).parameters
         own = {name: values[name] for name in values if name in named}
         rest = {name: values[name] for name in values if name not in named}
         return model_class(**own, scenario=scenario(rng=seed, **rest))
@@ -85,6 +91,14 @@ def build(model_class: type[mesa.Model], values: dict[str, Any], seed: int) -> m
             super().__init__(*args, **keywords | {"seed": None, "rng": seed})
 
     return type(model_class.__name__, (model_class, Seeded), {})(**values)
+
+
+def stepper(model: mesa.Model) -> Callable[[], Any]:
+    """Return the call that makes one step. A simulator holds events that `step` would miss."""
+    for value in vars(model).values():
+        if isinstance(value, ABMSimulator | DEVSimulator) and value.model is model:
+            return partial(value.run_for, 1)
+    return model.step
 
 
 def _scenario_class(model_class: type[mesa.Model]) -> Any:

@@ -163,10 +163,10 @@ class MesaSubject:
         series = {
             str(name): np.array(values[skipped.get(name, 0) :], dtype=float)
             for name, values in _reporters(model).items()
-            if all(isinstance(value, Real | np.bool_ | None) for value in values)
+            if values and all(isinstance(value, Real | np.bool_ | None) for value in values)
         }
         if not series:
-            raise InputError(f"{self.model_class.__name__} has no numeric model reporter")
+            raise InputError(f"{self.model_class.__name__} collects no numeric model reporter")
         return Trace(series, model.extinction_step if self.has_species else None)
 
     def _arguments(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -192,10 +192,11 @@ def subject_of(study: Study, model: type[mesa.Model] | None) -> Subject:
 
 
 def _step(model: mesa.Model, steps: int) -> None:
+    step = mesa_versions.stepper(model)
     for _ in range(steps):
         if not model.running:
             return
-        model.step()
+        step()
 
 
 def _reporters(model: mesa.Model) -> dict[str, list[Any]]:

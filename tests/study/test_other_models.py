@@ -1,9 +1,11 @@
 import random
 import re
 
+import mesa
 import numpy as np
 import pandas as pd
 import pytest
+from mesa.examples.advanced.wolf_sheep.model import WolfSheep
 from mesa.examples.basic.boltzmann_wealth_model.model import BoltzmannWealth
 from mesa.examples.basic.schelling.model import Schelling
 from toy_models import Careless, HermitModel, Tide
@@ -38,7 +40,27 @@ def test_schelling_is_happier_when_tolerant(tmp_path):
     results = run_study(study, tmp_path, model=Schelling, workers=1)
     tolerant, fussy = results.summary()["mean_pct_happy"]
     assert tolerant > fussy + 20
-    assert "stopped early" in (tmp_path / "report.html").read_text()
+    report = (tmp_path / "report.html").read_text()
+    assert "stopped early" in report
+    assert "Constant or too short in every run: population, minority_pct." in report
+
+
+def test_scheduled_events_happen():
+    # Grass grows back only by an event, which Mesa 3.3 leaves to a simulator.
+    starving = {"initial_sheep": 1, "sheep_gain_from_food": 0.01, "initial_wolves": 1}
+    meadow = {"width": 10, "height": 10, "grass_regrowth_time": 8}
+    study = Study(model={"steps": 5, "burn_in": 15} | starving | meadow)
+    assert run_study(study, model=WolfSheep, workers=1).runs["mean_Grass"].item() == 100
+
+
+def test_a_model_that_never_collects_is_told_so():
+    class Forgetful(mesa.Model):
+        def __init__(self):
+            super().__init__()
+            self.datacollector = mesa.DataCollector({"steps": "steps"})
+
+    failures = run_study(Study(model={"steps": 3}), model=Forgetful, workers=1).failures
+    assert "collects no numeric model reporter" in failures["error"].item()
 
 
 def test_the_report_looks_for_cycles_in_the_first_series_that_varies(tmp_path):
