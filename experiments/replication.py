@@ -15,7 +15,7 @@ from abm_hoi.viz import document, style
 from . import PAPERS
 from .protocol import Findings, Setting
 
-VERDICTS = ["replicated", "not replicated", "inconclusive"]
+VERDICTS = {"replicated": "✓", "not replicated": "✗", "inconclusive": "?"}  # with their marks
 
 
 def replicate(
@@ -62,14 +62,15 @@ def replicate(
 def tally(claims: pd.DataFrame) -> pd.DataFrame:
     """Return the number of each verdict for each paper."""
     counts = pd.crosstab(claims["paper"], claims["verdict"])
-    counts = counts.reindex(claims["paper"].unique(), columns=VERDICTS, fill_value=0)
+    counts = counts.reindex(claims["paper"].unique(), columns=list(VERDICTS), fill_value=0)
     return counts.rename_axis(index="paper", columns=None).reset_index()
 
 
 def _blocks(title: str, findings: Findings, claims: pd.DataFrame) -> list[document.Block]:
+    marked = claims["verdict"].map(VERDICTS) + " " + claims["verdict"]
     return [
         f"{title}. {findings.sizes}",
-        document.Table(claims[["claim", "expected", "measured", "verdict"]]),
+        document.Table(claims[["claim", "expected", "measured"]].assign(verdict=marked)),
         *(
             document.Notice(f"{c.claim}: {c.verdict}. {c.remark}")
             for c in findings.claims

@@ -31,7 +31,11 @@ def draw(evidence: Evidence) -> list[Plate]:
         Plate(
             "fig3", "Fig. 3: 50×50 cells after 2,000 steps, at β = −5, R = 3.", _fields(evidence)
         ),
-        Plate("fig4", "Fig. 4: Sobol indices, over repeated analyses.", _sobol(evidence)),
+        Plate(
+            "fig4",
+            "Fig. 4: Sobol indices, over repeated analyses of one design with new seeds.",
+            _sobol(evidence),
+        ),
         Plate(
             "fig5",
             f"Fig. 5: mean abundances against β. {_BARS}",

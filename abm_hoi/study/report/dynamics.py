@@ -40,10 +40,8 @@ def cycles(responses: Responses, periods: "pd.Series[float]") -> list[Block]:
     )
     if found.empty:
         return [f"{text}."]
-    text += (
-        f", with a median period of {cell_text(found.median())} steps "
-        f"(from {cell_text(found.min())} to {cell_text(found.max())})."
-    )
+    span = f" (from {cell_text(found.min())} to {cell_text(found.max())})" * (len(found) > 1)
+    text += f", with a median period of {cell_text(found.median())} steps{span}."
     runs, varied = results.runs.loc[periods.index], responses.varied
 
     def tally(names: list[str]) -> pd.DataFrame:
@@ -147,5 +145,7 @@ def _tested_series(results: Results) -> str:
 
 
 def _sample_row(results: Results) -> int:
-    """Return the first run in which all species persist, or else the first."""
+    """Return the first run in which all species persist, or else the first of the longest."""
+    if not results.has_species:
+        return int(results.runs["recorded"].idxmax())
     return int(next(iter(results.survivors.index), 0))

@@ -31,16 +31,20 @@ class Responses:
         """Return the mean of each series."""
         label = "mean abundance" if self.results.has_species else "mean"
         over = " over the runs in which all species persist" * self.results.has_species
-        blocks: list[Block] = [f"Each run's mean after the burn-in, averaged{over}."]
+        blocks: list[Block] = [
+            f"Each run's mean after the burn-in, averaged{over}. In tables, ± gives a 95% interval."
+        ]
         if len(self.names) < len(self.results.names):
             blocks.append(Notice(f"The first {MOST_SERIES} series are shown; runs.csv has all."))
         if "recorded" in self.results.runs and self.results.runs["recorded"].nunique() > 1:
             blocks.append(Notice("Some runs stopped early, so the means cover different lengths."))
-        return [*blocks, *self._show(self._quantities("mean", label), f"The {label}.")]
+        return [*blocks, *self._show(self._quantities("mean", label), f"The {label}s.")]
 
     def oscillations(self) -> list[Block]:
         """Return each series' VMEOF beside its red-noise level."""
-        if self.table[[f"vmeof_{name}" for name in self.names]].isna().all(axis=None):
+        quantities = self._quantities("vmeof", "VMEOF")
+        shown = [each for each in quantities if self.table[each.column].notna().any()]
+        if not shown:
             return ["No run has a VMEOF: each had an extinction, or is constant or too short."]
         text = (
             "VMEOF is the share of a series' variance in its two leading EOFs, with a window of a "
@@ -48,8 +52,9 @@ class Responses:
             "has a high VMEOF too. Its level here is that of AR(1) surrogates fitted to the same "
             "runs; the table gives their mean and 95th percentile."
         )
-        caption = "VMEOF. Dotted: the mean for fitted red noise."
-        return [text, *self._show(self._quantities("vmeof", "VMEOF"), caption)]
+        if left_out := [each.title for each in quantities if each not in shown]:
+            text += f" Constant or too short in every run: {', '.join(left_out)}."
+        return [text, *self._show(shown, "VMEOF. Dotted: the mean for fitted red noise.")]
 
     def extinctions(self) -> list[Block]:
         """Return the share of runs that lost a species."""
@@ -72,7 +77,7 @@ class Responses:
         if not self.varied:
             return [numbers]
         if study.sobol:
-            trends = {name: self._trend(table, name, shown) for name in self.varied[:6]}
+            trends = {name: self._trend(name, shown, study.sobol.block) for name in self.varied[:6]}
             figure = studies.scatter_figure(table, trends, shown, study.sobol.log)
             how = "Dots: the design's points. Line: their mean in bins, with 95% intervals."
             return [Picture(figure, f"{caption} {how}"), numbers]
@@ -100,10 +105,13 @@ class Responses:
             for name, colour in zip(self.names, style.species_colours(self.names), strict=True)
         ]
 
-    def _trend(self, table: pd.DataFrame, name: str, shown: Sequence[Quantity]) -> pd.DataFrame:
+    def _trend(self, name: str, shown: Sequence[Quantity], block: int) -> pd.DataFrame:
+        table = self.table
         columns = [name, *(c for q in shown for c in (q.column, q.level) if c and c in table)]
         bins = np.ceil(table[name].rank(pct=True) * _BINS).to_numpy()
-        return means_with_intervals(table, bins, columns)
+        # A block's points share most of their values, so each block counts once in a bin.
+        blocks = table.groupby([bins, table.index // block])[columns].mean()
+        return means_with_intervals(blocks, blocks.index.get_level_values(0), columns)
 
     def _numbers(self, table: pd.DataFrame, shown: Sequence[Quantity]) -> pd.DataFrame:
         numbers = table[[*self.results.study.varied, "runs"]].copy()

@@ -18,25 +18,31 @@ def sobol(results: Results) -> list[Block]:
     indices = results.sobol()
     table = indices.table
     hidden = {f"{s}_{name}" for s in ("mean", "vmeof") for name in results.names[MOST_SERIES:]}
-    drawn = table[~table["output"].isin(hidden)]
-    figure = studies.sobol_figure(drawn, min(3, drawn["output"].nunique()))
+    unknown = table.loc[table["ST"].isna(), "output"].unique()
+    drawn = table[~table["output"].isin([*hidden, *unknown])]
     blocks: list[Block] = [
         "A first-order index is the share of an output's variance that a parameter explains alone; "
         "a total index adds its interactions. Chance variation between runs inflates every total "
         "index. The noise floor measures that, as the total index of a dummy parameter: only what "
         "rises above it is an effect, and more replicates lower it.",
         _effects(table),
-        Picture(figure, "Sobol indices with 95% bootstrap intervals."),
-        *_cautions(table, results.study.sobol.samples),
-        Table(table, "The numbers"),
     ]
+    if len(drawn):
+        figure = studies.sobol_figure(drawn, min(3, drawn["output"].nunique()))
+        blocks.append(Picture(figure, "Sobol indices with 95% bootstrap intervals."))
+    if len(unknown):
+        blocks.append(f"No indices, for lack of variation or of blocks: {', '.join(unknown)}.")
+    blocks += [*_cautions(table, results.study.sobol.samples), Table(table, "The numbers")]
     if len(indices.pairs):
         blocks.append(Table(indices.pairs, "Second-order indices"))
     if results.study.replicates >= _FEWEST_REPEATS:
         outputs = results.outputs[: min(3, len(results.names))]
         repeats = results.sobol_repeats(outputs)
         if len(repeats):
-            caption = "The spread of the total indices when each replicate is analysed alone."
+            caption = (
+                "The spread of the total indices when each replicate is analysed alone. All share "
+                "one design, so this shows chance between runs, and not the design's own error."
+            )
             blocks.append(Picture(studies.spread_figure(repeats, outputs), caption))
     return blocks
 
@@ -80,10 +86,15 @@ def consistency(results: Results) -> list[Block]:
     figure, ((ax,),) = style.panels(size=(7, 3.6))
     analysis.plot(ax)
     most = analysis.table.index.max()
-    enough = [f"{output} {size or f'more than {most}'}" for output, size in analysis.enough.items()]
+    needs: dict[str, list[str]] = {}
+    for output, size in analysis.enough.items():
+        needs.setdefault(str(size or f"more than {most}"), []).append(output)
+    enough = [f"{size} for {', '.join(outputs)}" for size, outputs in needs.items()]
     return [
         f"{GROUPS} groups of runs are compared by Vargha and Delaney's A. A group is large enough "
-        f"when chance alone makes at most a small difference. Runs needed: {'; '.join(enough)}.",
+        f"when chance alone makes at most a small difference. Runs needed: {'; '.join(enough)}."
+        + f" Groups of up to {SIZES[-1]} take {GROUPS * SIZES[-1]:,} runs."
+        * (most < SIZES[-1]),
         Picture(figure, "The largest difference between the first group and another."),
         Table(analysis.to_frame(), "The numbers"),
     ]
