@@ -147,9 +147,7 @@ def curvature():
         ),
     }
     for name, draw in curved.items():
-        results = rate(name, draw, 100)
-        firm = sum(one.hoi_detected and one.p_bent < 0.05 for (one,) in results)
-        report("  ... flagged without the warning about shape", firm, 100, high=MOST_ALARMS)
+        rate(name, draw, 300, high=MOST_ALARMS)
 
 
 def field():

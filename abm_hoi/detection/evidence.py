@@ -69,7 +69,7 @@ def weigh(
             p_bent = max(p_bent, adjusted(each), adjusted(together))
 
     # Always allowing for bends would leave a design with two neighbours no power at all.
-    if _is_bent(curves["hoi"], sample, terms):
+    if _is_bent(curves, sample, terms):
         _, raised = fit_powers(curves["hoi"], terms, sample)
         hassell = fit_curve(raised.singles, sample.response, added=True, power=nulls[0].power)
         pairs, floor = _single_out(hassell, sample, raised, "each neighbour", level / tests), p_bent
@@ -91,11 +91,16 @@ def _pair_tests(
     return p_values(curve, columns, sample, pair_directions(curve, columns, terms), allowed)
 
 
-def _is_bent(hoi: Curve, sample: Sample, terms: Terms) -> bool:
-    """Whether the data curve in a way that even the `hoi` model cannot follow."""
-    columns = terms.columns
+def _is_bent(curves: dict[str, Curve], sample: Sample, terms: Terms) -> bool:
+    """Whether the data curve in a way that even `hoi` cannot follow, or curvature fits them better.
+
+    The second is needed because a product term can absorb a curvature that two neighbours share.
+    """
+    hoi, columns = curves["hoi"], terms.columns
     bends = np.hstack([bend_directions(hoi, columns, terms, bend) for bend in BENDS])
-    return bool(p_values(hoi, columns, sample, bends).min() * bends.shape[1] < BEND_LEVEL)
+    if p_values(hoi, columns, sample, bends).min() * bends.shape[1] < BEND_LEVEL:
+        return True
+    return fit_powers(curves["hassell"], terms, sample)[0].deviance < hoi.deviance
 
 
 def _single_out(

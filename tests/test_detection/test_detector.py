@@ -63,6 +63,16 @@ def test_one_neighbours_curvature_is_no_hoi():
     assert "curvature" in one.reason
 
 
+def test_a_curvature_that_two_neighbours_share_seldom_passes_for_an_hoi():
+    counts = pd.DataFrame(list(product([0, 1, 2, 4, 8, 16], repeat=2)) * 3, columns=["a", "b"])
+    rng, flagged = np.random.default_rng(0), 0
+    for power in (0.6, 0.75, 1.25, 1.4) * 10:
+        mean = 100 / (1 + counts**power @ [0.3, 0.2]) ** 1.5
+        table = counts.assign(focal="oat", seeds=mean * rng.lognormal(0, 0.1, len(mean)))
+        flagged += quick(table).species["oat"].hoi_detected
+    assert flagged <= 6  # at the 5% level, more would happen once in 300 times
+
+
 def test_zero_laden_counts_raise_few_false_alarms():
     rng, mean = np.random.default_rng(0), plants(noise=0)["seeds"] / 20
     tables = (
