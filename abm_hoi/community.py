@@ -116,11 +116,13 @@ class Community:
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Community":
-        """Build a community from a ``[model]`` table: its fields, and parameters by name."""
-        flat = files.flatten({key: table[key] for key in table if key not in _PARAMETERS})
+        """Build a community from a ``[model]`` table, less its ``steps`` and ``burn_in``."""
         known = [*_PARAMETERS, *_HABITAT, *(f for group in _PARAMETERS.values() for f in group)]
+        flat = files.flatten({k: table[k] for k in table if k not in (*_PARAMETERS, *RUN_LENGTH)})
         for name in flat:
-            check_choice("key", str(name).partition(".")[0], known)
+            if name in STUDY_KEYS:
+                raise InputError(f"{name} belongs at the top of the file, above [model]")
+            check_choice("key", str(name).partition(".")[0], [*RUN_LENGTH, *known])
         # The parameters may change the counts, so whether the agents fit is decided with them.
         habitat = {"width": flat.pop("width", 200), "height": flat.pop("height", 200)}
         groups = {key: table[key] for key in _PARAMETERS if key in table}
@@ -134,9 +136,8 @@ class Community:
 
     @classmethod
     def from_toml(cls, path: files.PathLike) -> "Community":
-        """Read the ``[model]`` table of a TOML file, less its ``steps`` and ``burn_in``."""
-        table = read_file(path)["model"]
-        return cls.from_dict({key: table[key] for key in table if key not in RUN_LENGTH})
+        """Read the ``[model]`` table of a TOML file."""
+        return cls.from_dict(read_file(path)["model"])
 
     def to_dict(self) -> dict[str, Any]:
         """Return the ``[model]`` table that `from_dict` reads."""

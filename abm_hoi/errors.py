@@ -75,7 +75,8 @@ def _is_within(value: Any, low: float, high: float) -> bool:
 def _span(low: float, high: float) -> str:
     if math.isinf(low):
         return "" if math.isinf(high) else f" of at most {high:,}"
-    return f" of at least {low:,}" if math.isinf(high) else f" from {low:,} to {high:,}"
+    top = f"{high:,}" if high < 1e18 else f"{high:.2g}"
+    return f" of at least {low:,}" if math.isinf(high) else f" from {low:,} to {top}"
 
 
 def _show(value: Any) -> str:

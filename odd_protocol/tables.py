@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from abm_hoi.community import RUN_LENGTH, Community
+from abm_hoi.community import Community
 from abm_hoi.errors import InputError, check_choice, check_flag
 from abm_hoi.parts import Competition, Modification, Species
 from odd_protocol.sections import Block, Section
@@ -108,7 +108,7 @@ def read_tables(sections: Sequence[Section]) -> dict[str, Any]:
         for row in _rows(found, MODIFICATIONS)
     ]
     if HELD in found:
-        values = Community.from_dict({k: model[k] for k in model if k not in RUN_LENGTH}).parameters
+        values = Community.from_dict(model).parameters
         for name, row in _by_name(found, HELD).items():
             model[name] = values[_check_name(row.line, "parameter", name, values)]
     study = _study(found) if found.keys() & {STUDY, SWEEP, RANGES, HELD} else {}

@@ -17,10 +17,10 @@ def run_arguments(file: Path | None, **flags: Any) -> dict[str, Any]:
     tables: dict[str, Any] = {"model": {}}
     if file:
         tables = _read_odd(file).to_dict() if is_odd(file) else read_file(file)
-    model = dict(tables["model"])
+    model = tables["model"]
     given = {name: value for name, value in flags.items() if value is not None}
     settings = {"seed": tables.get("seed")}
-    settings |= {name: model.pop(name) for name in RUN_LENGTH if name in model}
+    settings |= {name: model[name] for name in RUN_LENGTH if name in model}
     settings |= {name: given.pop(name) for name in (*RUN_LENGTH, "seed") if name in given}
     if ("sweep" in tables or "sobol" in tables) and not given:
         output.note(f"{file} is a study: this takes its fixed values; 'abm-hoi study' varies them.")

@@ -178,8 +178,7 @@ class Study:
 
     def community_at(self, parameters: Mapping[str, Any]) -> Community:
         """Return the community with `parameters` in the place of fixed values of those names."""
-        fixed = files.flatten({k: v for k, v in self.model.items() if k not in RUN_LENGTH})
-        return Community.from_dict({**fixed, **parameters})
+        return Community.from_dict({**files.flatten(self.model), **parameters})
 
     def communities(self) -> list[Community]:
         """Return each point's community: the values of ``community`` for `mesa.batch_run`."""

@@ -23,7 +23,7 @@ from abm_hoi.viz import runs, style
 
 _POINTS = 1_000
 _DASHES = (0, (3, 2))
-_MEAN_FIELD = "#B0508A"
+_MEAN_FIELD: dict[str, Any] = {"color": "#B0508A", "lw": 1, "ls": _DASHES, "marker": "x", "ms": 5}
 
 
 class Canvas:
@@ -108,7 +108,8 @@ def phase_picture(
     marks: list[Artist] = [*ax.plot(x, y, color="#BBBBBB", linewidth=0.8)]
     if mean_field is not None:
         ode = _thinned(mean_field, span)
-        marks += ax.plot(ode[across], ode[up], color=_MEAN_FIELD, linewidth=1, linestyle=_DASHES)
+        # The mark at its end is all that shows of a mean field at rest.
+        marks += ax.plot(ode[across], ode[up], markevery=[-1], **_MEAN_FIELD)
     marks += ax.plot(x[recent:], y[recent:], color=style.INK, linewidth=1)
     marks += ax.plot(x[-1], y[-1], "o", color=style.INK, markersize=5)
     return canvas.show(marks)
@@ -149,5 +150,5 @@ def _frame_phase(
     ax.locator_params(nbins=4, integer=True)
     keys = [Line2D([], [], color=style.INK, label="agents")]
     if mean_field:
-        keys.append(Line2D([], [], color=_MEAN_FIELD, linestyle=_DASHES, label="mean field"))
+        keys.append(Line2D([], [], label="mean field", **_MEAN_FIELD))
     runs.legend_above(ax, keys, 2)

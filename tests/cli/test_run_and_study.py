@@ -60,6 +60,22 @@ def test_a_mistake_exits_2_with_its_cause(cli, arguments, message):
     assert message in outcome.err
 
 
+@pytest.mark.parametrize("command", ["run", "study", "odd"])
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("burnin = 5", "did you mean 'burn_in'"),
+        ("step = 5", "did you mean 'steps'"),
+        ("seed = 5", "above [model]"),
+        ("replicates = 5", "above [model]"),
+    ],
+)
+def test_a_misspelt_or_misplaced_key_is_put_right(cli, tmp_path, command, line, message):
+    (tmp_path / "file.toml").write_text(f"[model]\nbeta = 1\n{line}")
+    outcome = cli(command, tmp_path / "file.toml")
+    assert outcome.status == 2 and message in outcome.err
+
+
 def python(script, **environment):
     options = {"capture_output": True, "text": True, "env": os.environ | environment}
     return subprocess.run([sys.executable, "-c", script], check=True, **options).stdout

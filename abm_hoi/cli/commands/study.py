@@ -108,5 +108,5 @@ def _print_results(results: "Results", folder: Path, as_json: bool) -> None:
     if as_json:
         output.print_json(counts | {"out": str(folder), "report": str(folder / "report.html")})
     else:
-        print(f"{results.count:,} runs are in {folder / 'runs.csv'}")
+        print(f"Runs: {folder / 'runs.csv'} ({results.count:,})")
         print(f"Report: {folder / 'report.html'}")
