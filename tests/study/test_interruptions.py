@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import pandas as pd
 import pytest
@@ -26,12 +26,20 @@ MODEL = {
     "burn_in": 6000,
 }
 STUDY = Study(model=MODEL, sweep={"beta": [-5, 0, 5]}, replicates=40, top_up=120, seed=7)
-# The command without its report, which takes longer than these studies do.
+# The command without its report, which takes longer than these studies do. While the file "hold"
+# exists it waits after storing runs, so that a test is sure to act before the study ends.
 SCRIPT = """
-import sys
+import os, sys, time
 from abm_hoi.cli import main
 from abm_hoi.study.results import Results
-Results.write_report = lambda *args, **options: None
+from abm_hoi.study.store import Store
+
+def add(store, records, plain_add=Store.add, **meta):
+    plain_add(store, records, **meta)
+    while records and os.path.exists("hold"):
+        time.sleep(0.01)
+
+Store.add, Results.write_report = add, lambda *args, **options: None
 main(sys.argv[1:])
 """
 
@@ -45,19 +53,22 @@ def uninterrupted(tmp_path_factory):
 
 def start(folder, *flags, **options):
     STUDY.to_toml(folder / "study.toml")
-    command = [
-        sys.executable,
-        "-c",
-        SCRIPT,
-        "study",
-        folder / "study.toml",
-        "--out",
-        folder,
-        *flags,
-    ]
+    command = [sys.executable, "-c", SCRIPT, "study", "study.toml", "--out", ".", *flags]
     return subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **options
+        command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **options
     )
+
+
+@contextmanager
+def midway(folder, *flags, **options):
+    """Yield a study's process, held up once it has stored a run."""
+    (folder / "hold").touch()
+    try:
+        process = start(folder, *flags, **options)
+        wait_until(lambda: stored(folder))
+        yield process
+    finally:
+        (folder / "hold").unlink()
 
 
 def stored(folder):
@@ -103,8 +114,7 @@ def test_ctrl_c_stops_cleanly_and_the_same_command_carries_on(tmp_path, uninterr
         os.setsid()
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    with start(tmp_path, "--workers", "2", preexec_fn=as_in_a_terminal) as process:
-        wait_until(lambda: stored(tmp_path))
+    with midway(tmp_path, "--workers", "2", preexec_fn=as_in_a_terminal) as process:
         os.killpg(process.pid, signal.SIGINT)
         message = process.communicate()[1]
     assert process.returncode == 130
@@ -116,11 +126,10 @@ def test_ctrl_c_stops_cleanly_and_the_same_command_carries_on(tmp_path, uninterr
 
 
 def test_a_dead_worker_costs_nothing(tmp_path, uninterrupted):
-    with start(tmp_path, "--workers", "2") as process:
-        wait_until(lambda: stored(tmp_path))
+    with midway(tmp_path, "--workers", "2") as process:
         children = psutil.Process(process.pid).children()
         next(each for each in children if "LokyProcess" in " ".join(each.cmdline())).kill()
-        process.communicate()
+    process.communicate()
     assert process.returncode == 0
     assert (tmp_path / "runs.csv").read_bytes() == uninterrupted
 
@@ -145,12 +154,11 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, un
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         victim = next(iter(client.run(os.getpid).values()))
-        with start(tmp_path, "--scheduler", cluster.scheduler_address) as process:
-            wait_until(lambda: stored(tmp_path))
+        with midway(tmp_path, "--scheduler", cluster.scheduler_address) as process:
             assert len(cluster.scheduler.tasks) <= 16
             os.kill(victim, signal.SIGKILL)
             assert open_study(tmp_path).missing
-            process.communicate()
+        process.communicate()
         assert process.returncode == 0
         assert (tmp_path / "runs.csv").read_bytes() == uninterrupted
         small = Study(model=MODEL, replicates=3)
