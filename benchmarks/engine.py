@@ -57,18 +57,23 @@ def seconds(
     return clock() - start
 
 
+def one_round(dense: Path, floor: Path, omega: float, radius: int, seed: int) -> tuple[float, ...]:
+    """Time the dense run between short ones, so that a drift in the machine's speed hits all."""
+
+    def short() -> tuple[float, float]:
+        return seconds(simulate, beta=-25, omega=omega, radius=radius, seed=seed), c_seconds(floor)
+
+    times = [short(), short()]
+    base = c_seconds(dense, -25, omega, radius, seed)
+    times += [short(), short()]
+    return base, *map(statistics.mean, zip(*times, strict=True))
+
+
 def against_c(dense: Path, floor: Path) -> None:
     print("omega  radius  ours (s)  dense / ours  ours / floor")
     gains, gaps = [], []
     for omega, radius in SETTINGS:
-        rounds = [
-            (
-                c_seconds(dense, -25, omega, radius, seed),
-                seconds(simulate, beta=-25, omega=omega, radius=radius, seed=seed),
-                c_seconds(floor),
-            )
-            for seed in SEEDS
-        ]
+        rounds = [one_round(dense, floor, omega, radius, seed) for seed in SEEDS]
         gains.append(statistics.median(base / ours for base, ours, _ in rounds))
         gaps.append(statistics.median(ours / limit for _, ours, limit in rounds))
         taken = statistics.median(ours for _, ours, _ in rounds)
