@@ -90,11 +90,14 @@ def consistency(results: Results) -> list[Block]:
     for output, size in analysis.enough.items():
         needs.setdefault(str(size or f"more than {most}"), []).append(output)
     enough = [f"{size} for {', '.join(outputs)}" for size, outputs in needs.items()]
-    return [
+    text = (
         f"{GROUPS} groups of runs are compared by Vargha and Delaney's A. A group is large enough "
         f"when chance alone makes at most a small difference. Runs needed: {'; '.join(enough)}."
-        + f" Groups of up to {SIZES[-1]} take {GROUPS * SIZES[-1]:,} runs."
-        * (most < SIZES[-1]),
+    )
+    if most < SIZES[-1]:
+        text += f" To compare groups of up to {SIZES[-1]}, make {GROUPS * SIZES[-1]:,} runs."
+    return [
+        text,
         Picture(figure, "The largest difference between the first group and another."),
         Table(analysis.to_frame(), "The numbers"),
     ]
