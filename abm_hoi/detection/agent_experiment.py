@@ -53,9 +53,8 @@ def detect_in_agents(
         sown = sowings[rng.integers(len(sowings), size=len(names)), range(len(names))]
         initial = {f"initial.{name}": count for name, count in zip(names, sown, strict=True)}
         plot = community.with_parameters(**initial)
-        final = CompiledHOIModel(plot, seed=int(rng.integers(limits.DERIVED_SEEDS))).advance(ticks)[
-            -1
-        ]
+        model = CompiledHOIModel(plot, seed=int(rng.integers(limits.DERIVED_SEEDS)))
+        final = model.advance(ticks)[-1]
         for i in np.flatnonzero(sown):
             rows.append((names[i], *(sown - (np.arange(len(names)) == i)), final[i] / sown[i]))
     neighbours = [f"n_{name}" for name in names]

@@ -7,6 +7,7 @@ the p-values counts, which keeps the level whichever is true (an intersection–
 """
 
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -59,18 +60,21 @@ def weigh(
     def adjusted(p: Floats) -> float:
         return min(tests * float(p.min()), 1.0)
 
+    with_powers = cache(partial(fit_powers, terms=terms, sample=sample))
     straight = np.array([_pair_tests(null, terms.singles, sample, terms, None) for null in nulls])
     p_pairwise = p_bent = max(map(adjusted, straight))
     for null in nulls:
         if p_bent < 1:  # else nothing can raise it
-            curve, raised = fit_powers(null, terms, sample)
+            curve, raised = with_powers(null)
             each = _pair_tests(curve, raised.singles, sample, raised, "each neighbour")
             together = _pair_tests(null, terms.singles, sample, terms, "all together")
             p_bent = max(p_bent, adjusted(each), adjusted(together))
 
     # Always allowing for bends would leave a design with two neighbours no power at all.
-    if _is_bent(curves, sample, terms):
-        _, raised = fit_powers(curves["hoi"], terms, sample)
+    # The fits are compared too, as a product term can absorb a curvature that two neighbours share.
+    hoi = curves["hoi"]
+    if _is_bent(hoi, sample, terms) or with_powers(nulls[0])[0].deviance < hoi.deviance:
+        _, raised = with_powers(hoi)
         hassell = fit_curve(raised.singles, sample.response, added=True, power=nulls[0].power)
         pairs, floor = _single_out(hassell, sample, raised, "each neighbour", level / tests), p_bent
     else:
@@ -91,16 +95,11 @@ def _pair_tests(
     return p_values(curve, columns, sample, pair_directions(curve, columns, terms), allowed)
 
 
-def _is_bent(curves: dict[str, Curve], sample: Sample, terms: Terms) -> bool:
-    """Whether the data curve in a way that even `hoi` cannot follow, or curvature fits them better.
-
-    The second is needed because a product term can absorb a curvature that two neighbours share.
-    """
-    hoi, columns = curves["hoi"], terms.columns
+def _is_bent(hoi: Curve, sample: Sample, terms: Terms) -> bool:
+    """Whether the data curve in a way that even the `hoi` model cannot follow."""
+    columns = terms.columns
     bends = np.hstack([bend_directions(hoi, columns, terms, bend) for bend in BENDS])
-    if p_values(hoi, columns, sample, bends).min() * bends.shape[1] < BEND_LEVEL:
-        return True
-    return fit_powers(curves["hassell"], terms, sample)[0].deviance < hoi.deviance
+    return bool(p_values(hoi, columns, sample, bends).min() * bends.shape[1] < BEND_LEVEL)
 
 
 def _single_out(
