@@ -26,6 +26,7 @@ _PARAMETERS = {
     "competitions": ("alpha",),
     "modifications": ("beta", "omega", "radius"),
 }
+GROUPS = tuple(_PARAMETERS)  # the keys that hold lists of parts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +123,7 @@ class Community:
         for name in flat:
             if name in STUDY_KEYS:
                 raise InputError(f"{name} belongs at the top of the file, above [model]")
-            check_choice("key", str(name).partition(".")[0], [*RUN_LENGTH, *known])
+            check_choice("key", bare(str(name)), [*RUN_LENGTH, *known])
         # The parameters may change the counts, so whether the agents fit is decided with them.
         habitat = {"width": flat.pop("width", 200), "height": flat.pop("height", 200)}
         groups = {key: table[key] for key in _PARAMETERS if key in table}
@@ -227,9 +228,14 @@ def read_file(path: files.PathLike) -> dict[str, Any]:
     return {"model": {}} | document
 
 
+def bare(parameter: str) -> str:
+    """Return ``beta`` for ``beta.C.A.B``."""
+    return parameter.partition(".")[0]
+
+
 def is_whole(parameter: str) -> bool:
     """Whether a parameter, under its bare or a longer name, takes whole numbers only."""
-    return parameter.partition(".")[0] in ("initial", "radius", "width", "height")
+    return bare(parameter) in ("initial", "radius", "width", "height")
 
 
 def as_community(community: Community | None, parameters: Mapping[str, Any]) -> Community:

@@ -11,11 +11,11 @@ from typing import Any
 import jinja2
 
 from abm_hoi import __version__
-from abm_hoi.community import Community
+from abm_hoi.community import Community, bare
 from abm_hoi.parts import Modification
 from odd_protocol import tables
 from odd_protocol.sections import escape
-from odd_protocol.subject import Subject, bare, held, replaced
+from odd_protocol.subject import Subject, held, replaced
 
 FORMAT = 1
 LISTED = 30  # the most species, competitions or modifications that the prose goes through

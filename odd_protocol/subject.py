@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from abm_hoi import files, limits
-from abm_hoi.community import Community
+from abm_hoi.community import Community, bare
 from abm_hoi.errors import check_whole
 from abm_hoi.study import Study
 
@@ -67,11 +67,6 @@ def held(study: Study) -> list[str]:
     """Return the long names that a study keeps fixed while it varies their bare name."""
     fixed = files.flatten(study.model)
     return [name for name in fixed if name not in study.varied and bare(name) in study.varied]
-
-
-def bare(name: str) -> str:
-    """Return ``beta`` for ``beta.C.A.B``."""
-    return name.partition(".")[0]
 
 
 def _spelt_out(study: Study, community: Community, length: dict[str, int]) -> Study:

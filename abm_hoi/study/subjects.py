@@ -14,14 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm_hoi import files, mesa_versions
-from abm_hoi.community import RUN_LENGTH, Community
+from abm_hoi.community import GROUPS, RUN_LENGTH, Community
 from abm_hoi.compiled import CompiledHOIModel
 from abm_hoi.engine import Engine
 from abm_hoi.errors import InputError, check_choice
 from abm_hoi.simulation import BURN_IN, STEPS, check_length
 from abm_hoi.study.design import Study
 
-_PARTS = ("species", "competitions", "modifications")
 _GLOBAL_GENERATORS = threading.Lock()  # a Dask worker may have several threads
 
 
@@ -55,7 +54,7 @@ class CompiledSubject:
         else:
             first, levels = {name: each[0] for name, each in study.sweep.items()}, study.sweep
         for name in study.varied:
-            if name in _PARTS:
+            if name in GROUPS:
                 raise InputError(f"{name} cannot be varied; vary parameters by name")
         study.community_at(first)
         for name, values in levels.items():
@@ -174,9 +173,9 @@ class MesaSubject:
         if not self.has_species:
             return fixed | dict(parameters)
         arguments = files.flatten(fixed) | dict(parameters)
-        if arguments.keys().isdisjoint(_PARTS):
+        if arguments.keys().isdisjoint(GROUPS):
             return arguments
-        named = inspect.signature(self.model_class).parameters.keys() - _PARTS
+        named = inspect.signature(self.model_class).parameters.keys() - GROUPS
         own = {name: arguments.pop(name) for name in list(arguments) if name in named}
         return own | {"community": Community.from_dict(arguments)}
 

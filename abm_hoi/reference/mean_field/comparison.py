@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm_hoi.community import RUN_LENGTH, Community, is_whole
+from abm_hoi.community import RUN_LENGTH, Community, bare, is_whole
 from abm_hoi.errors import InputError, check_choice, plain
 from abm_hoi.reference.dynamics import Equilibrium, Trajectory
 from abm_hoi.reference.mean_field.model import MeanField
@@ -108,7 +108,7 @@ def compare_sweep(
     The table has a column for each varied parameter, ``mean_A``… and ``extinct``, and may have a
     measured ``period`` in steps. `parameter` is by default the one with the most values.
     """
-    known = {*community.parameters, *(name.partition(".")[0] for name in community.parameters)}
+    known = {*community.parameters, *map(bare, community.parameters)}
     varied = [name for name in runs if name in known or name in RUN_LENGTH]
     for name in ("extinct", *(f"mean_{name}" for name in community.names)):
         if name not in runs:

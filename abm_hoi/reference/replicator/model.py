@@ -89,7 +89,7 @@ class Replicator:
     def with_parameters(self, **fields: Any) -> "Replicator":
         """Return a copy with new fields."""
         for name in fields:
-            check_choice("parameter", name, [f for f in self.__dataclass_fields__ if f != "_"])
+            check_choice("parameter", name, self.__dataclass_fields__)
         return replace(self, **fields)
 
     def trajectory(self, duration: float = 100, *, samples: int = 2001) -> Trajectory:

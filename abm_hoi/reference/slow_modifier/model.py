@@ -125,9 +125,7 @@ class SlowModifier:
     def with_parameters(self, *, beta: float | None = None, **fields: Any) -> "SlowModifier":
         """Return a copy with new fields. `beta` sets the strength of every HOI."""
         for name in fields:
-            check_choice(
-                "parameter", name, ["beta", *(f for f in self.__dataclass_fields__ if f != "_")]
-            )
+            check_choice("parameter", name, ["beta", *self.__dataclass_fields__])
         copy = replace(self, **fields)
         if beta is None:
             return copy
