@@ -8,7 +8,7 @@
 
 from typing import TYPE_CHECKING
 
-from abm_hoi import lazy
+from abm_hoi._support import lazy
 
 if TYPE_CHECKING:
     from abm_hoi.agents import Organism

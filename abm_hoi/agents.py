@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from mesa.discrete_space import Cell, CellAgent
 
-from abm_hoi import mesa_versions
+from abm_hoi._support import mesa_versions
 from abm_hoi.parts import Species
 from abm_hoi.stream import DIRECTIONS
 

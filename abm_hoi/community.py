@@ -10,7 +10,7 @@ from typing import Any
 
 import tomli_w
 
-from abm_hoi import files, limits
+from abm_hoi._support import files, limits
 from abm_hoi.errors import InputError, check_choice, check_flag, check_whole, unknown
 from abm_hoi.parts import Competition, Modification, Pair, Species, as_parts, store
 

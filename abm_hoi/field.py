@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abm_hoi.jit import kernel
+from abm_hoi._support.jit import kernel
 
 Field = NDArray[np.float64]
 Counts = NDArray[Any]  # whole, or averaged over time

@@ -6,12 +6,13 @@ import numpy as np
 from mesa.discrete_space import Cell, OrthogonalMooreGrid
 from numpy.typing import NDArray
 
-from abm_hoi import field, limits
+from abm_hoi import field
+from abm_hoi._support import limits
+from abm_hoi._support.mesa_versions import Site
 from abm_hoi.agents import Organism
 from abm_hoi.community import Community
 from abm_hoi.engine import EMPTY, Engine
 from abm_hoi.errors import InputError
-from abm_hoi.mesa_versions import Site
 from abm_hoi.parts import Pair
 from abm_hoi.schedule import Schedule
 from abm_hoi.stream import Stream

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, MISSING, dataclass, fields
 from typing import Any, TypeVar
 
-from abm_hoi import limits
+from abm_hoi._support import limits
 from abm_hoi.errors import InputError, check_choice, check_number, check_whole
 
 Pair = tuple[str, str]

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm_hoi import __version__, limits
+from abm_hoi import __version__
+from abm_hoi._support import limits
 from abm_hoi.agents import Organism
 from abm_hoi.community import Community, as_community
 from abm_hoi.compiled import CompiledHOIModel

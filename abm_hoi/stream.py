@@ -19,10 +19,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abm_hoi import limits
+from abm_hoi._support import limits
+from abm_hoi._support.jit import kernel
 from abm_hoi.community import Community
 from abm_hoi.errors import check_whole
-from abm_hoi.jit import kernel
 
 DIRECTIONS = ((-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1))
 

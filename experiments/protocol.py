@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeVar
 import pandas as pd
 from matplotlib.figure import Figure
 
-from abm_hoi import files, parallel
+from abm_hoi._support import files, parallel
 
 Verdict = Literal["replicated", "not replicated", "inconclusive"]
 T = TypeVar("T")

@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from abm_hoi import __version__, files
+from abm_hoi import __version__
+from abm_hoi._support import files
 from abm_hoi.errors import check_choice
 from abm_hoi.viz import document, style
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice, takewhile
 from typing import NamedTuple
 
-from abm_hoi import files
+from abm_hoi._support import files
 from abm_hoi.errors import InputError
 from odd_protocol import sections
 from odd_protocol.draft import Draft, stated_format

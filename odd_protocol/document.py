@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from abm_hoi import files, limits
+from abm_hoi._support import files, limits
 from abm_hoi.community import Community
 from abm_hoi.errors import InputError
 from abm_hoi.study import Study

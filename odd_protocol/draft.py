@@ -9,7 +9,8 @@ from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-from abm_hoi import __version__, files
+from abm_hoi import __version__
+from abm_hoi._support import files
 from abm_hoi.errors import InputError
 from odd_protocol import prose, sections, tables
 from odd_protocol.record import Record, take_record

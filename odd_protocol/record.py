@@ -12,7 +12,7 @@ import textwrap
 import zlib
 from dataclasses import dataclass
 
-from abm_hoi import limits
+from abm_hoi._support import limits
 from odd_protocol.subject import Subject, as_subject
 
 _OPENING = "<!-- abm-hoi record of the generated prose. It never runs; leave it as it is."

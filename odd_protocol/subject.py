@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from abm_hoi import files, limits
+from abm_hoi._support import files, limits
 from abm_hoi.community import Community, bare
 from abm_hoi.errors import check_whole
 from abm_hoi.study import Study

@@ -4,7 +4,8 @@ import io
 import pandas as pd
 import pytest
 
-from abm_hoi import InputError, files
+from abm_hoi import InputError
+from abm_hoi._support import files
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):

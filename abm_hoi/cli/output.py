@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from abm_hoi import files
+from abm_hoi._support import files
 from abm_hoi.errors import InputError
 
 _MARK = ".abm-hoi"

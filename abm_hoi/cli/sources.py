@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from abm_hoi import files
+from abm_hoi._support import files
 from abm_hoi.cli import output
 from abm_hoi.community import RUN_LENGTH, Community, read_file
 

@@ -36,7 +36,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from abm_hoi.jit import kernel
+from abm_hoi._support.jit import kernel
 
 Unsigned = Any  # one of numba's unsigned integers
 

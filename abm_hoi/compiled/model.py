@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abm_hoi import limits
+from abm_hoi._support import limits
 from abm_hoi.agents import Organism
 from abm_hoi.community import Community
 from abm_hoi.compiled import kernel, world

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm_hoi import limits
+from abm_hoi._support import limits
 from abm_hoi.community import Community, as_community
 from abm_hoi.detection.detector import detect
 from abm_hoi.detection.results import Detection

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from abm_hoi import files, parallel
+from abm_hoi._support import files, parallel
 from abm_hoi.detection.curves import fitting_scale
 from abm_hoi.detection.evidence import SMALLEST_EFFECT, Evidence, weigh
 from abm_hoi.detection.mixtures import predict_mixtures

@@ -16,7 +16,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from abm_hoi.jit import kernel
+from abm_hoi._support.jit import kernel
 
 Floats = NDArray[np.float64]
 

@@ -17,7 +17,7 @@ import pandas as pd
 from scipy.integrate import LSODA
 from scipy.optimize import brentq
 
-from abm_hoi import limits
+from abm_hoi._support import limits
 from abm_hoi.errors import InputError, check_number, check_whole
 from abm_hoi.reference.dynamics import Outcome, Trajectory, Vector, name_rest, spectrum
 

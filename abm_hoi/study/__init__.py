@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from abm_hoi import lazy
+from abm_hoi._support import lazy
 from abm_hoi.study.design import Sobol, Study
 
 if TYPE_CHECKING:

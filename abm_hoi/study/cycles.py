@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import mcssa
-from abm_hoi import parallel
+from abm_hoi._support import parallel
 
 SURROGATES = 200
 THINNED_LENGTH = 1500

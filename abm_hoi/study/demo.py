@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from abm_hoi import files
+from abm_hoi._support import files
 from abm_hoi.study import outputs, report
 from abm_hoi.study.design import Sobol, Study
 from abm_hoi.study.runner import run_study

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from abm_hoi import files, limits
+from abm_hoi._support import files, limits
 from abm_hoi.community import RUN_LENGTH, STUDY_KEYS, Community, is_whole
 from abm_hoi.errors import InputError, check_choice, check_flag, check_number, check_whole, plain
 from abm_hoi.parts import Competition, Modification, Species, store

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from abm_hoi import files
+from abm_hoi._support import files
 from abm_hoi.errors import InputError
 from abm_hoi.study.results import Results, run_tables
 from abm_hoi.study.store import FILE_NAME, Store

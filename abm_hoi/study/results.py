@@ -13,7 +13,7 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from abm_hoi import files
+from abm_hoi._support import files
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.study import consistency, cycles, sobol
 from abm_hoi.study.design import Study

@@ -17,7 +17,8 @@ from typing import Any, NamedTuple
 import mesa
 from filelock import FileLock, Timeout
 
-from abm_hoi import __version__, files, parallel
+from abm_hoi import __version__
+from abm_hoi._support import files, parallel
 from abm_hoi.errors import InputError
 from abm_hoi.study import outputs
 from abm_hoi.study.design import Study

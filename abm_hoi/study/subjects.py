@@ -13,7 +13,7 @@ import mesa
 import numpy as np
 from numpy.typing import NDArray
 
-from abm_hoi import files, mesa_versions
+from abm_hoi._support import files, mesa_versions
 from abm_hoi.community import GROUPS, RUN_LENGTH, Community
 from abm_hoi.compiled import CompiledHOIModel
 from abm_hoi.engine import Engine

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
 
-from abm_hoi import files
+from abm_hoi._support import files
 from abm_hoi.errors import InputError, unknown
 from abm_hoi.tables.numbers import is_missing, is_number
 

@@ -5,8 +5,8 @@ import warnings
 from itertools import pairwise
 from statistics import median_high
 
+from abm_hoi._support.files import PathLike
 from abm_hoi.errors import InputError
-from abm_hoi.files import PathLike
 from abm_hoi.tables.cells import Row
 from abm_hoi.tables.numbers import is_missing, is_number
 

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from abm_hoi._support.files import PathLike
 from abm_hoi.errors import InputError, check_choice, unknown
-from abm_hoi.files import PathLike
 from abm_hoi.tables.cells import name_key, read_sheet
 from abm_hoi.tables.layout import find_table
 from abm_hoi.tables.numbers import OTHER_MARK, Spellings, is_missing, is_number

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from abm_hoi import files
+from abm_hoi._support import files
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart: red, green and blue first.
 COLOURS = ("#D55E00", "#009E73", "#0072B2", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")

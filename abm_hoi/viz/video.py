@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.colors import to_rgba_array
 from PIL import Image
 
-from abm_hoi import files
+from abm_hoi._support import files
 from abm_hoi.compiled import CompiledHOIModel
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.simulation import Run

@@ -104,7 +104,7 @@ def test_a_second_run_compiles_nothing():
 
 
 def test_kernels_run_where_no_cache_can_be_written():
-    script = "from abm_hoi.jit import kernel; print(kernel()(lambda x: x + 1)(1))"
+    script = "from abm_hoi._support.jit import kernel; print(kernel()(lambda x: x + 1)(1))"
     assert python(script).strip() == "2"  # a function without a file has no cache folder either
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from abm_hoi import files
+from abm_hoi._support import files
 from abm_hoi.cli import options, output, sources
 from abm_hoi.errors import InputError, check_choice
 

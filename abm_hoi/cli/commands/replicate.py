@@ -31,7 +31,7 @@ def replicate(
     check_choice("scale", scale, ("quick", "full"))
     output.claim_folder(out, "replicate", ["claims.csv", "report.html", "figures/*.png"])
 
-    from abm_hoi import parallel
+    from abm_hoi._support import parallel
     from abm_hoi_experiments import replication
 
     with parallel.connect(scheduler) if scheduler else nullcontext() as client:

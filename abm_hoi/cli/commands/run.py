@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from abm_hoi import files
+from abm_hoi._support import files
 from abm_hoi.cli import options, output, sources
 
 app = typer.Typer()

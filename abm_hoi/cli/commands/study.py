@@ -43,7 +43,7 @@ def study(
     folder = out or Path("results") / file.stem
     model_class = _import_class(model) if model else None
 
-    from abm_hoi import parallel
+    from abm_hoi._support import parallel
     from abm_hoi.study import estimate_study, run_study
 
     with parallel.connect(scheduler) if scheduler else nullcontext() as client:

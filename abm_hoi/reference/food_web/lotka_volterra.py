@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from abm_hoi.jit import kernel
+from abm_hoi._support.jit import kernel
 from abm_hoi.reference.food_web.webs import Indices, Matrix
 
 _TOLERANCE = 1e-6  # per step, in ln x

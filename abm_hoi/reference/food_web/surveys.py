@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm_hoi import __version__, parallel
+from abm_hoi import __version__
+from abm_hoi._support import parallel
 from abm_hoi.errors import InputError, check_choice, check_number, check_whole
 from abm_hoi.reference.food_web import domain
 from abm_hoi.reference.food_web.arguments import several

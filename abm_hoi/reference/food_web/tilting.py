@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from abm_hoi.jit import kernel
+from abm_hoi._support.jit import kernel
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _FAR = 20.0  # beyond this the tail comes from a continued fraction; erfc underflows at 38

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from abm_hoi._support.jit import kernel
 from abm_hoi.errors import InputError, check_choice, check_number, check_whole
-from abm_hoi.jit import kernel
 from abm_hoi.stream import settle_seed
 
 Matrix = NDArray[np.float64]

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import root
 
-from abm_hoi import limits
+from abm_hoi._support import limits
 from abm_hoi.community import Community, as_community
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.reference.dynamics import Equilibrium, Outcome, Trajectory, Vector, spectrum

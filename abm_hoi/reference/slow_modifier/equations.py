@@ -9,7 +9,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from abm_hoi import limits
+from abm_hoi._support import limits
 from abm_hoi.errors import InputError, check_choice, check_flag, check_number
 from abm_hoi.parts import store
 from abm_hoi.reference.dynamics import Vector

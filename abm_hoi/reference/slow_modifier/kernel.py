@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm_hoi.jit import kernel
+from abm_hoi._support.jit import kernel
 
 UNDECIDED, AT_REST, CYCLE, UNBOUNDED = range(4)
 

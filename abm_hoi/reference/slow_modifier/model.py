@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm_hoi import limits
+from abm_hoi._support import limits
 from abm_hoi.errors import InputError, check_choice, check_number, check_whole
 from abm_hoi.parts import store
 from abm_hoi.reference.dynamics import (

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm_hoi import limits
+from abm_hoi._support import limits
 from abm_hoi.errors import InputError, as_list, check_whole
 from abm_hoi.reference import flow
 from abm_hoi.reference.dynamics import Vector, check_numbers, name_rest

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from abm_hoi import parallel
+from abm_hoi._support import parallel
 from abm_hoi.errors import InputError
 from abm_hoi.reference.mean_field import compare_run, compare_sweep
 from abm_hoi.simulation import Run, simulate

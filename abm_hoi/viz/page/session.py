@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm_hoi import files
+from abm_hoi._support import files
 from abm_hoi.community import Community
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.parts import Modification

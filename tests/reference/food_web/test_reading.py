@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from abm_hoi import InputError, files
+from abm_hoi import InputError
+from abm_hoi._support import files
 from abm_hoi.reference import food_web
 
 LINKS = {("alga", "snail"), ("alga", "crab"), ("snail", "crab")}

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from abm_hoi import limits
+from abm_hoi._support import limits
 from abm_hoi.errors import InputError
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""Plumbing without science: files, limits, compilation, workers and Mesa's versions."""
