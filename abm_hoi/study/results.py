@@ -148,7 +148,7 @@ class Results:
         self, path: files.PathLike, *, workers: int | None = None, client: Any = None
     ) -> None:
         """Write the self-contained HTML report. A sample of runs is made again for it."""
-        from abm_hoi.study.report import render
+        from abm_hoi.report import render
 
         files.write_text(path, render(self, workers=workers, client=client))
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from abm_hoi.report.responses import MOST_SERIES
 from abm_hoi.study.consistency import GROUPS, SIZES
-from abm_hoi.study.report.responses import MOST_SERIES
 from abm_hoi.study.results import Results
 from abm_hoi.viz import studies, style
 from abm_hoi.viz.document import Block, Notice, Picture, Table

@@ -7,9 +7,9 @@ import pandas as pd
 from abm_hoi._support import parallel
 from abm_hoi.errors import InputError
 from abm_hoi.reference.mean_field import compare_run, compare_sweep
+from abm_hoi.report.responses import MOST_SERIES, Responses
 from abm_hoi.simulation import Run, simulate
 from abm_hoi.study import cycles as analysis
-from abm_hoi.study.report.responses import MOST_SERIES, Responses
 from abm_hoi.study.results import Results
 from abm_hoi.viz import style
 from abm_hoi.viz.document import Block, Notice, Picture, Table, cell_text

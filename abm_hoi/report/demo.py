@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+from abm_hoi import report
 from abm_hoi._support import files
-from abm_hoi.study import outputs, report
+from abm_hoi.study import outputs
 from abm_hoi.study.design import Sobol, Study
 from abm_hoi.study.runner import run_study
 from abm_hoi.viz import document

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from abm_hoi.study.report import account, dynamics, sensitivity
-from abm_hoi.study.report.responses import Responses
+from abm_hoi.report import account, dynamics, sensitivity
+from abm_hoi.report.responses import Responses
 from abm_hoi.study.results import Results
 from abm_hoi.viz import document
 from abm_hoi.viz.document import Section
