@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from abm_hoi import Community, Competition, Modification, Species, simulate
-from abm_hoi.study import Sobol, Study, demo
+from abm_hoi.report import demo
+from abm_hoi.study import Sobol, Study
 
 SHORT = ("--steps", 50, "--burn-in", 0)
 
