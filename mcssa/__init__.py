@@ -7,8 +7,8 @@ how much of it the leading pair carries. They take arrays, lists, Series and Dat
 from mcssa.checks import SSAError, SSAWarning
 from mcssa.cycles import Cycle
 from mcssa.decomposition import Decomposition, Pair, decompose
+from mcssa.leading_pair import RedNoiseLevel, VMEOFInterval, red_noise_level, vmeof, vmeof_interval
 from mcssa.noise import RedNoise, fit_red_noise
-from mcssa.share import RedNoiseLevel, VMEOFInterval, red_noise_level, vmeof, vmeof_interval
 from mcssa.significance import MonteCarloTest, monte_carlo
 
 __all__ = [

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+NULLS = ("red",)
 BASES = ("null", "data", "procrustes")
 MIN_SURROGATES = 19
 MAX_TREND = 10
@@ -58,6 +59,7 @@ class MonteCarloTest:
     cycles: tuple[Cycle, ...]
     has_trend: bool
     noise: tuple[RedNoise, ...]
+    null: str
     window: int
     basis: str
     surrogates: int
@@ -125,6 +127,7 @@ def monte_carlo(
     surrogates: int = 1000,
     seed: int | None = None,
     level: float = 0.05,
+    null: str = "red",
     basis: str = "null",
     joint: bool = True,
     components: int | None = None,
@@ -153,6 +156,7 @@ def monte_carlo(
     if window is None:
         window = min(checks.check_window(None, record.length), MAX_WINDOW)
     window = checks.check_window(window, record.length)
+    name = checks.check_choice("null", null, NULLS)
     basis = checks.check_choice("basis", basis, BASES)
     level = checks.check_number("level", level, 1e-4, 0.5)
     fewest = max(MIN_SURROGATES, fewest_surrogates(level))
@@ -173,9 +177,9 @@ def monte_carlo(
     if known:
         _check_known(known, record, window, basis, count)
 
-    null = Null(record, trend, periods)
+    fitted = Null(record, trend, periods)
     filled = fill(record, window)
-    frequencies, table = _project(null, window, surrogates, seed, basis, count, known)
+    frequencies, table = _project(fitted, window, surrogates, seed, basis, count, known)
     variances, noise = table[0].copy(), table[1:]
     p_values, limits = (rank_jointly if joint else rank_each)(variances, noise, level)
     expected = noise.mean(axis=0)
@@ -188,7 +192,7 @@ def monte_carlo(
         limits=limits,
         p_values=p_values,
         window=window,
-        null=null,
+        null=fitted,
     )
     cycles = tuple(cycle for cycle in found if not is_trend(cycle))
     if cycles:
@@ -203,7 +207,8 @@ def monte_carlo(
     return MonteCarloTest(
         cycles=cycles,
         has_trend=any(map(is_trend, found)),
-        noise=null.noise,
+        noise=fitted.noise,
+        null=name,
         window=window,
         basis=basis,
         surrogates=surrogates,

@@ -79,7 +79,7 @@ def thinned_test(
 ) -> tuple[mcssa.MonteCarloTest, int]:
     """Test 1,500 to 3,000 of a long series' points; return the test and the steps between them."""
     thinned = series.iloc[:: max(len(series) // THINNED_LENGTH, 1)]
-    test = mcssa.monte_carlo(thinned.to_numpy(float), surrogates=surrogates, seed=seed)
+    test = mcssa.monte_carlo(thinned.to_numpy(float), surrogates=surrogates, seed=seed, null="red")
     return test, thinned.index[1] - thinned.index[0]
 
 

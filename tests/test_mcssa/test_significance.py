@@ -97,6 +97,29 @@ def test_limits_and_p_values_agree(rank, count, seed):
     assert ((2 * table[0] > limits) == (p_values <= 0.05)).all()
 
 
+SKEWED = np.exp((red()[0] + sine(20)) / 2)
+
+
+@pytest.mark.parametrize(
+    ("series", "options", "released"),
+    [
+        (SKEWED, {}, [69.1587891557, 47.11, 19.9646991835]),
+        (
+            np.where(np.arange(500) % 97 == 50, np.nan, SKEWED),
+            {"trend": 1, "known_periods": 7},
+            [67.9297636955, 46.5, 19.9640527465],
+        ),
+        (np.c_[SKEWED, red(seed=1)[0]], {}, [165.746296259, 47.96, 19.9435009965]),
+        (SKEWED, {"basis": "data"}, [69.1550372741, 15.07, 19.9646991835]),
+        (SKEWED, {"known_components": (2, 3)}, [64.0314376808, 44.13, 19.9646991835]),
+    ],
+)
+def test_the_red_null_gives_what_release_0_1_gave(series, options, released):
+    test = mcssa.monte_carlo(series, 50, surrogates=99, seed=1, null="red", **options)
+    found = [test.limits.sum(), test.p_values.sum(), *test.significant_periods]
+    assert found == pytest.approx(released, rel=1e-9)
+
+
 def test_false_alarms_come_at_the_stated_rate():
     counts = [flagged(red(each, 200, 200, seed), 20) for seed, each in enumerate((0.3, 0.7, 0.95))]
     low, high = binom.interval(0.999, 600, 0.05)
