@@ -7,7 +7,8 @@ from abm_hoi.study.design import Sobol, Study
 
 if TYPE_CHECKING:
     from abm_hoi.study.batch import from_batch_run
-    from abm_hoi.study.results import Results, open_study
+    from abm_hoi.study.reading import open_study
+    from abm_hoi.study.results import Results
     from abm_hoi.study.runner import estimate_study, run_study
 
 __all__ = [
@@ -25,7 +26,7 @@ _MODULES = {
     "Results": "results",
     "estimate_study": "runner",
     "from_batch_run": "batch",
-    "open_study": "results",
+    "open_study": "reading",
     "run_study": "runner",
 }
 __getattr__, __dir__ = lazy.exports(__name__, _MODULES)

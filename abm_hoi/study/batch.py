@@ -13,7 +13,8 @@ import pandas as pd
 from abm_hoi.community import Community
 from abm_hoi.errors import InputError, check_choice, check_whole, plain
 from abm_hoi.study.design import Point, Study
-from abm_hoi.study.results import Results, run_table
+from abm_hoi.study.reading import render_report, run_table
+from abm_hoi.study.results import Results
 from abm_hoi.study.runner import provenance
 from abm_hoi.study.statistics import measure
 from abm_hoi.study.store import Record, Slot
@@ -82,6 +83,7 @@ def from_batch_run(
         provenance=[provenance()],
         _load=frame.copy,
         _replay=lambda parameters, seed, row: partial(pd.DataFrame.copy, series[row]),
+        _render=render_report,
     )
 
 

@@ -6,7 +6,8 @@ import pandas as pd
 
 from abm_hoi._support import files
 from abm_hoi.errors import InputError
-from abm_hoi.study.results import Results, run_tables
+from abm_hoi.study.reading import run_tables
+from abm_hoi.study.results import Results
 from abm_hoi.study.store import FILE_NAME, Store
 
 RUNS, REPORT, FAILURES = "runs.csv", "report.html", "failures.csv"

@@ -22,7 +22,8 @@ from abm_hoi._support import files, parallel
 from abm_hoi.errors import InputError
 from abm_hoi.study import outputs
 from abm_hoi.study.design import Study
-from abm_hoi.study.results import Results, read_results
+from abm_hoi.study.reading import read_results
+from abm_hoi.study.results import Results
 from abm_hoi.study.statistics import measure
 from abm_hoi.study.store import FILE_NAME, Record, Store
 from abm_hoi.study.subjects import Subject, subject_of
