@@ -6,8 +6,9 @@ higher order interactions: from quantitative definitions to ecological processes
 
 from abm_hoi.detection.agent_experiment import detect_in_agents
 from abm_hoi.detection.detector import detect
+from abm_hoi.detection.focal import FocalResult
 from abm_hoi.detection.mixtures import MixtureTest
 from abm_hoi.detection.models import Fit
-from abm_hoi.detection.results import Detection, FocalResult
+from abm_hoi.detection.results import Detection
 
 __all__ = ["Detection", "Fit", "FocalResult", "MixtureTest", "detect", "detect_in_agents"]

@@ -11,9 +11,10 @@ import pandas as pd
 from abm_hoi._support import files, parallel
 from abm_hoi.detection.curves import fitting_scale
 from abm_hoi.detection.evidence import SMALLEST_EFFECT, Evidence, weigh
+from abm_hoi.detection.focal import PAIR_COLUMNS, FocalResult
 from abm_hoi.detection.mixtures import predict_mixtures
 from abm_hoi.detection.models import describe, fit_curves
-from abm_hoi.detection.results import PAIR_COLUMNS, Detection, FocalResult
+from abm_hoi.detection.results import Detection
 from abm_hoi.detection.survey import Sample, read_survey
 from abm_hoi.detection.terms import FEWEST_BESIDE_A_PAIR, Terms, choose_terms
 from abm_hoi.errors import InputError, check_number, check_whole

@@ -1,77 +1,23 @@
-"""What the detector finds, for one species and for a table."""
+"""What the detector finds, for a whole table."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from abm_hoi import __version__
-from abm_hoi.detection.mixtures import MixtureTest
-from abm_hoi.detection.models import MODELS, Fit
-from abm_hoi.detection.solver import Floats
+from abm_hoi.detection.focal import MEASURES, PAIR_COLUMNS, FocalResult
+from abm_hoi.detection.models import MODELS
 from abm_hoi.detection.survey import Survey
+from abm_hoi.detection.wording import summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-MEASURES = ["estimate", "low", "high", "effect", "effect_low", "effect_high"]
-PAIR_COLUMNS = ["neighbour", "other", "plants", *MEASURES, "p_alone", "p_value", "hoi_detected"]
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FocalResult:
-    """The finding for one focal species; `reason` puts it in words.
-
-    `hoi_detected` is None, and the p-values are NaN, if no pair could be tested. `p_value` is
-    adjusted for every pair and species in the table. `p_bent` is the same when each neighbour's
-    effect may have any curvature: a stricter test, which needs single-competitor plots.
-    `pairs` has the `hoi` model's β of each pair tested, as in `Fit.coefficients`, with its
-    ``p_value``, ``hoi_detected``, and a ``p_alone`` that is unadjusted and only good for ranking.
-    `models` holds those that could be fitted, and `left_out` the neighbours that they have no
-    coefficient for, with the reason.
-    """
-
-    name: str
-    observed: Floats
-    reason: str
-    hoi_detected: bool | None = None
-    p_value: float = np.nan
-    p_bent: float = np.nan
-    pairs: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=PAIR_COLUMNS))
-    models: dict[str, Fit] = field(default_factory=dict)
-    mixture_test: MixtureTest | None = None
-    left_out: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def plants(self) -> int:
-        """The number of rows of this species."""
-        return len(self.observed)
-
-    @property
-    def best_model(self) -> str | None:
-        """The model with the least error out of sample."""
-        errors = {name: fit.cv_rmse for name, fit in self.models.items() if fit.cv_rmse >= 0}
-        return min(errors, key=errors.__getitem__, default=None)
-
-    @property
-    def pairwise_fit(self) -> Fit | None:
-        """The pairwise model that is better out of sample; `hassell` if that is not known."""
-        fits = [self.models[name] for name in ("hassell", "multiplicative") if name in self.models]
-        return min(fits, key=lambda fit: fit.cv_rmse, default=None)
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return the pairs tested."""
-        return self.pairs.copy()
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the observed response against each model's, as in Fig. 5 of the paper."""
-        from abm_hoi.viz.detection import draw_fits
-
-        return draw_fits(self, ax)
-
-    def __repr__(self) -> str:
-        return f"<FocalResult of {self.name}: {self.reason}>"
+MOST_PANELS = 24
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -148,15 +94,40 @@ class Detection:
 
     def summary(self, *, details: bool = True) -> str:
         """Return the findings in words; without `details`, only the verdicts."""
-        from abm_hoi.detection.wording import summarise
-
-        return summarise(self, self._survey, details=details)
+        return summarise(self.species, self.pairs, self._survey, self.level, details=details)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the effects of the pairs with the most evidence, with their intervals."""
         from abm_hoi.viz.detection import draw_pairs
 
         return draw_pairs(self.pairs, ax)
+
+    def figures(self) -> "dict[str, Figure]":
+        """Draw the figures that ``abm-hoi fit --out`` writes, of at most 24 species.
+
+        Returns:
+            Those of "pairs", "fits", "neighbours" and "mixtures" that have something to show.
+        """
+        from abm_hoi.viz import detection as viz
+
+        fitted = [one for one in self.species.values() if one.models]
+        first = sorted(fitted, key=lambda one: (not one.hoi_detected, -one.plants))[:MOST_PANELS]
+        shown = [one for one in fitted if one in first]
+        panels: dict[str, list[Any]] = {
+            "fits": [one.plot for one in shown],
+            "neighbours": [
+                partial(viz.draw_neighbours, one.name, fit.model, fit.coefficients)
+                for one in shown
+                if (fit := one.pairwise_fit)
+            ],
+            "mixtures": [
+                partial(viz.draw_mixtures, one.name, test.plants, test.predictions["excess"])
+                for one in shown
+                if (test := one.mixture_test)
+            ],
+        }
+        made = {"pairs": viz.pairs_figure(pairs)} if len(pairs := self.pairs) else {}
+        return made | {name: viz.panels_figure(each) for name, each in panels.items() if each}
 
     def __str__(self) -> str:
         return self.summary()

@@ -5,22 +5,31 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import pandas as pd
+
 from abm_hoi.detection.evidence import SMALLEST_EFFECT
+from abm_hoi.detection.focal import FocalResult
 from abm_hoi.detection.mixtures import MixtureTest
 from abm_hoi.detection.models import Fit
-from abm_hoi.detection.results import Detection, FocalResult
 from abm_hoi.detection.survey import Survey
 from abm_hoi.detection.terms import FEWEST_BESIDE_A_PAIR
 
 WIDTH = 100
 
 
-def summarise(found: Detection, survey: Survey, *, details: bool) -> str:
+def summarise(
+    species: dict[str, FocalResult],
+    pairs: pd.DataFrame,
+    survey: Survey,
+    level: float,
+    *,
+    details: bool,
+) -> str:
     """Return the columns used, each species' details if wanted, and last the verdicts."""
     sections = [_columns(survey)]
     if details:
-        sections += [_details(one, survey) for one in found.species.values() if one.models]
-    sections += [_overview(found), _conclusion(found, survey)]
+        sections += [_details(one, survey) for one in species.values() if one.models]
+    sections += [_overview(species), _conclusion(species, pairs, survey, level)]
     return "\n\n".join("\n".join(lines) for lines in sections)
 
 
@@ -82,7 +91,7 @@ def _mixtures(test: MixtureTest) -> str:
     )
 
 
-def _overview(found: Detection) -> Iterator[str]:
+def _overview(species: dict[str, FocalResult]) -> Iterator[str]:
     yield "Verdicts"
     verdicts = {True: "HOI", False: "none detected", None: "cannot be tested"}
     rows = [
@@ -94,14 +103,14 @@ def _overview(found: Detection) -> Iterator[str]:
             _best(one),
             verdicts[one.hoi_detected],
         )
-        for name, one in found.species.items()
+        for name, one in species.items()
     ]
     yield from _table(
         ("focal", "plants", "pairs", "p", "best out of sample", "verdict"), rows, "<>>><<"
     )
     untested = {
         name: one.reason.partition(": ")[2]
-        for name, one in found.species.items()
+        for name, one in species.items()
         if one.hoi_detected is None
     }
     if untested:
@@ -115,9 +124,10 @@ def _best(one: FocalResult) -> str:
     return f"{one.best_model}, R² {explained:.2f}" if explained > 0 else "none beats a constant"
 
 
-def _conclusion(found: Detection, survey: Survey) -> Iterator[str]:
-    pairs = found.pairs
-    tested = [one for one in found.species.values() if len(one.pairs)]
+def _conclusion(
+    species: dict[str, FocalResult], pairs: pd.DataFrame, survey: Survey, level: float
+) -> Iterator[str]:
+    tested = [one for one in species.values() if len(one.pairs)]
     if not tested:
         yield _wrap(
             "No pair of neighbours could be tested. Grow each pair of interest together, at "
@@ -128,7 +138,7 @@ def _conclusion(found: Detection, survey: Survey) -> Iterator[str]:
     yield _wrap(
         f"{'An' if with_hoi else 'No'} HOI was detected in {len(with_hoi) or 'any'} of the "
         f"{len(tested)} species tested. The p-values allow for all {len(pairs):,} tests of pairs: "
-        f"the level, {100 * found.level:g}%, is the chance of any false discovery in the table."
+        f"the level, {100 * level:g}%, is the chance of any false discovery in the table."
     )
     for one in with_hoi:
         for pair in one.pairs[one.pairs["hoi_detected"]].to_dict("records"):
@@ -139,7 +149,7 @@ def _conclusion(found: Detection, survey: Survey) -> Iterator[str]:
                 f"{_effect(pair)}; p {_p(pair['p_value'], '= ')}.",
                 2,
             )
-        if one.p_bent >= found.level:
+        if one.p_bent >= level:
             yield _wrap(
                 f"{one.name}: this rests on the shape of the models. Curvature in each neighbour's "
                 f"own effect could explain it too (p {_p(one.p_bent, '= ')}); more plots with a "
@@ -153,11 +163,11 @@ def _conclusion(found: Detection, survey: Survey) -> Iterator[str]:
             "None detected does not mean none: in the species without one, a typical pair's "
             f"effect is known to within ±{_percent(reach)}."
         )
-    leads = quiet[(quiet["p_alone"] < found.level) & (quiet["effect"].abs() >= SMALLEST_EFFECT)]
+    leads = quiet[(quiet["p_alone"] < level) & (quiet["effect"].abs() >= SMALLEST_EFFECT)]
     if len(leads):
         yield _wrap(
             f"Taken alone, {len(leads)} of their {len(quiet):,} pairs would pass, where chance "
-            f"gives up to {found.level * len(quiet):.2g}. They are no findings, but an experiment "
+            f"gives up to {level * len(quiet):.2g}. They are no findings, but an experiment "
             "could start with:"
         )
     for pair in leads.nsmallest(3, "p_alone").to_dict("records"):

@@ -1,7 +1,7 @@
 """Figures of the competition models and the test for HOIs."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,30 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, PercentFormatter
 
-from abm_hoi.detection import Detection, FocalResult
 from abm_hoi.viz import style
 
 MOST_PAIRS = 25
-MOST_PANELS = 24
 MODEL_COLOURS = {"hassell": "#0072B2", "multiplicative": "#E69F00", "hoi": "#CC79A7"}
 _MARKERS = {"hassell": "o", "multiplicative": "^", "hoi": "x"}
 
 
-def figures(found: Detection) -> dict[str, Figure]:
-    """Return the figures that have something to show; of many species, the commonest."""
-    fitted = [one for one in found.species.values() if one.models]
-    commonest = sorted(fitted, key=lambda one: (not one.hoi_detected, -one.plants))[:MOST_PANELS]
-    fitted = [one for one in fitted if one in commonest]
-    made = {}
-    if len(pairs := found.pairs):
-        made["pairs"], [[ax]] = style.panels(size=_pairs_size(pairs))
-        draw_pairs(pairs, ax)
-    if fitted:
-        made["fits"] = _by_species(fitted, draw_fits)
-        made["neighbours"] = _by_species(fitted, draw_neighbours)
-    if tested := [one for one in fitted if one.mixture_test]:
-        made["mixtures"] = _by_species(tested, draw_mixtures)
-    return made
+def pairs_figure(pairs: pd.DataFrame) -> Figure:
+    """Return `draw_pairs` as a figure that is tall enough for them."""
+    figure, [[ax]] = style.panels(size=_pairs_size(pairs))
+    draw_pairs(pairs, ax)
+    return figure
 
 
 def draw_pairs(pairs: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -61,47 +49,45 @@ def draw_pairs(pairs: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def draw_fits(one: FocalResult, ax: Axes | None = None) -> Axes:
-    """Draw the observed response against each model's fitted one."""
+def draw_fits(
+    species: str, observed: Any, fits: Mapping[str, tuple[Any, float]], ax: Axes | None = None
+) -> Axes:
+    """Draw the observed response against `fits`: each model's fitted values, with their RMSE."""
     ax = style.axes(ax, (4.5, 4))
-    if not one.models:
+    if not fits:
         return _nothing(ax, "No model could be fitted")
-    for name, fit in one.models.items():
-        _scatter(ax, fit.fitted, one.observed, name, f"{name}, RMSE {fit.rmse:.3g}")
-    return _against_identity(ax, one.observed, "fitted", _short(one.name))
+    for name, (fitted, rmse) in fits.items():
+        _scatter(ax, fitted, observed, name, f"{name}, RMSE {rmse:.3g}")
+    return _against_identity(ax, observed, "fitted", _short(species))
 
 
-def draw_mixtures(one: FocalResult, ax: Axes | None = None) -> Axes:
+def draw_mixtures(
+    species: str, plants: pd.DataFrame, excesses: "pd.Series[float]", ax: Axes
+) -> Axes:
     """Draw the response in mixtures against what single competitors predict of it."""
-    ax = style.axes(ax, (4.5, 4))
-    if one.mixture_test is None:
-        return _nothing(ax, "Too few plants with a single competitor")
-    mixed = one.mixture_test.plants.query("mixture")
-    for name, excess in one.mixture_test.predictions["excess"].items():
+    mixed = plants.query("mixture")
+    for name, excess in excesses.items():
         _scatter(ax, mixed[name], mixed["observed"], str(name), f"{name}, off by {excess:+.0%}")
-    title = f"{_short(one.name)} in mixtures"
+    title = f"{_short(species)} in mixtures"
     return _against_identity(ax, mixed["observed"], "predicted from single competitors", title)
 
 
-def draw_neighbours(one: FocalResult, ax: Axes | None = None) -> Axes:
-    """Draw each neighbour's effect on the plants beside it, in the better pairwise model."""
-    ax = style.axes(ax, (4.5, 4))
-    if (fit := one.pairwise_fit) is None:
-        return _nothing(ax, "No model could be fitted")
-    alphas = fit.coefficients.query("term == 'alpha'")
-    alphas = alphas.nlargest(16, "plants").sort_values("effect")
+def draw_neighbours(species: str, model: str, coefficients: pd.DataFrame, ax: Axes) -> Axes:
+    """Draw each neighbour's effect on the plants beside it, in a pairwise model."""
+    alphas = coefficients.query("term == 'alpha'").nlargest(16, "plants").sort_values("effect")
     _effects(ax, alphas, list(map(_short, alphas["neighbour"])), [style.INK] * len(alphas))
-    ax.set(xlabel="neighbour's effect (95% interval)", title=f"{_short(one.name)} ({fit.model})")
+    ax.set(xlabel="neighbour's effect (95% interval)", title=f"{_short(species)} ({model})")
     return ax
 
 
-def _by_species(species: Sequence[FocalResult], draw: Callable[..., Axes]) -> Figure:
-    columns = min(len(species), 4)
-    figure, rows = style.panels(math.ceil(len(species) / columns), columns, (3.6, 3.3))
+def panels_figure(panels: Sequence[Callable[[Axes], Axes]]) -> Figure:
+    """Return a figure in which each function draws a panel, four to a row."""
+    columns = min(len(panels), 4)
+    figure, rows = style.panels(math.ceil(len(panels) / columns), columns, (3.6, 3.3))
     axes = [ax for row in rows for ax in row]
-    for one, ax in zip(species, axes, strict=False):
-        draw(one, ax)
-    for ax in axes[len(species) :]:
+    for draw, ax in zip(panels, axes, strict=False):
+        draw(ax)
+    for ax in axes[len(panels) :]:
         ax.remove()
     return figure
 

@@ -91,13 +91,13 @@ def fit(
 
 
 def _write(found: "Detection", text: str, folder: Path) -> None:
-    from abm_hoi.viz import detection, style
+    from abm_hoi.viz import style
 
     files.write_text(folder / "summary.txt", text + "\n")
     tables = found.to_frame(), found.pairs, found.coefficients, found.mixture_tests
     for name, table in zip(_TABLES, tables, strict=True):
         files.write_csv(folder / f"{name}.csv", table)
-    figures = detection.figures(found)
+    figures = found.figures()
     for name in _FIGURES:
         if name in figures:
             style.save(figures[name], folder / f"{name}.png")
