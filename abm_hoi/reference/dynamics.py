@@ -78,7 +78,7 @@ class Trajectory:
         """Draw the abundances against time."""
         from abm_hoi.viz.dynamics import draw_trajectory
 
-        return draw_trajectory(self, ax)
+        return draw_trajectory(self.abundances, self.unit, ax)
 
     def __repr__(self) -> str:
         times, last = self.abundances.index, self.abundances.iloc[-1]

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter, SymmetricalLogLocator
 from numpy.typing import NDArray
 
-from abm_hoi.reference.food_web.measures import LABELS
 from abm_hoi.viz import style
 
 _RED, _GREEN, _BLUE, _PINK, _ORANGE, _SKY, _BLACK, _ = style.COLOURS
@@ -23,6 +22,16 @@ _STRUCTURES = {
     "interfering": (_ORANGE, "v"),
     "reciprocal": (_PINK, "D"),
     "mutual_interference": (_RED, "s"),
+}
+_MEASURES = {
+    "connectance": "connectance",
+    "non_trophic_connectance": "non-trophic connectance",
+    "non_trophic_variance": "non-trophic variance",
+    "degree_heterogeneity": "degree heterogeneity",
+    "correlation": "pairwise correlation ρ",
+    "covariance": "cov(trophic, non-trophic)",
+    "leading_eigenvalue": "leading eigenvalue",
+    "feasibility": "feasibility ω",
 }
 _ORDERS = {2: (_BLUE, "o"), 3: (_GREEN, "^"), 4: (_RED, "s")}
 _SCENARIOS = {
@@ -78,7 +87,7 @@ def draw_measure(
             elinewidth=0.6,
             label=str(structure),
         )
-    ax.set(xlabel="modifications per species", ylabel=LABELS[measure])
+    ax.set(xlabel="modifications per species", ylabel=_MEASURES[measure])
     if side_by_side:
         ax.set(xticks=[], xlabel=f"structures, at {frequencies[0]:g} per species")
     all_means = table.groupby(["structure", "frequency"])[measure].mean()

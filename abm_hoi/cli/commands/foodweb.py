@@ -66,7 +66,7 @@ def foodweb(
         output.claim_folder(out, "foodweb", ["webs.csv", "summary.csv", "measures.png"])
 
     from abm_hoi.reference import food_web
-    from abm_hoi.reference.food_web.measures import LABELS
+    from abm_hoi.reference.food_web.measures import MEASURES
 
     web = food_web.read_web(file, sheet=sheet, decimal=decimal, encoding=encoding) if file else None
     if web:
@@ -90,7 +90,7 @@ def foodweb(
 
         files.write_csv(out / "webs.csv", found.table.assign(seed=found.seed))
         files.write_csv(out / "summary.csv", summary)
-        style.save(food_webs.measures_figure(found.table, list(LABELS), 4), out / "measures.png")
+        style.save(food_webs.measures_figure(found.table, MEASURES, 4), out / "measures.png")
     cells: list[Any] = summary.to_dict("records")
     if as_json:
         about = {key: getattr(found, key) for key in ("species", "diagonal", "seed", "version")}
@@ -103,7 +103,7 @@ def foodweb(
     if len(cells) == 1:
         cell = cells[0]
         rows = [["structure", cell["structure"]], ["frequency", f"{cell['frequency']:g}"]]
-        rows += [[name, _mean(cell, name)] for name in LABELS]
+        rows += [[name, _mean(cell, name)] for name in MEASURES]
     else:
         shown = ("connectance", "correlation", "leading_eigenvalue", "feasibility")
         rows = [["structure", "frequency", *shown]]

@@ -6,16 +6,16 @@ import numpy as np
 
 from abm_hoi.reference.food_web.webs import Matrix
 
-LABELS = {
-    "connectance": "connectance",
-    "non_trophic_connectance": "non-trophic connectance",
-    "non_trophic_variance": "non-trophic variance",
-    "degree_heterogeneity": "degree heterogeneity",
-    "correlation": "pairwise correlation ρ",
-    "covariance": "cov(trophic, non-trophic)",
-    "leading_eigenvalue": "leading eigenvalue",
-    "feasibility": "feasibility ω",
-}
+MEASURES = (
+    "connectance",
+    "non_trophic_connectance",
+    "non_trophic_variance",
+    "degree_heterogeneity",
+    "correlation",
+    "covariance",
+    "leading_eigenvalue",
+    "feasibility",
+)
 
 
 def measure(trophic: Matrix, non_trophic: Matrix) -> dict[str, float]:

@@ -13,7 +13,7 @@ from abm_hoi._support import parallel
 from abm_hoi.errors import InputError, check_choice, check_number, check_whole
 from abm_hoi.reference.food_web import domain
 from abm_hoi.reference.food_web.arguments import several
-from abm_hoi.reference.food_web.measures import LABELS
+from abm_hoi.reference.food_web.measures import MEASURES
 from abm_hoi.reference.food_web.structures import (
     MAGNITUDE,
     MOST_FREQUENCY,
@@ -56,7 +56,7 @@ class Survey:
         """Return a row per structure and frequency: each mean, and its standard error (``_se``)."""
         cells = self.table.groupby(_CELL, sort=False)
         columns = {"webs": cells.size(), "modifications": cells["modifications"].mean()}
-        for name in LABELS:
+        for name in MEASURES:
             columns |= {name: cells[name].mean(), f"{name}_se": cells[name].sem()}
         return pd.DataFrame(columns).reset_index()
 
@@ -68,7 +68,7 @@ class Survey:
         """Draw a measure's mean against the frequency, a line per structure."""
         from abm_hoi.viz.food_webs import draw_measure
 
-        return draw_measure(self.table, check_choice("measure", measure, LABELS), ax)
+        return draw_measure(self.table, check_choice("measure", measure, MEASURES), ax)
 
     def __repr__(self) -> str:
         webs, structures, frequencies = self.table[["web", *_CELL]].nunique()

@@ -45,7 +45,7 @@ class RunComparison:
         """Draw the mean field over the run."""
         from abm_hoi.viz.mean_field import draw_over_run
 
-        return draw_over_run(self, ax)
+        return draw_over_run(self.trajectory.abundances, self.form, self.run.plot(ax))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -78,7 +78,16 @@ class SweepComparison:
         """Draw a panel for each species' mean, and one for the period."""
         from abm_hoi.viz.mean_field import draw_over_sweep
 
-        return draw_over_sweep(self)
+        return draw_over_sweep(
+            self.points,
+            self.curves,
+            self.onsets,
+            names=self.names,
+            x=self.parameter,
+            varied=self.varied,
+            form=self.form,
+            logarithmic=is_logarithmic(self.points[self.parameter]),
+        )
 
     def __repr__(self) -> str:
         settings = f"{len(self.points)} settings along {self.parameter}"

@@ -6,5 +6,6 @@ higher-order interaction networks", arXiv:2408.14209.
 
 from abm_hoi.reference.slow_modifier.equations import HOI
 from abm_hoi.reference.slow_modifier.model import SlowModifier
+from abm_hoi.reference.slow_modifier.regimes import RegimeMap
 
-__all__ = ["HOI", "SlowModifier"]
+__all__ = ["HOI", "RegimeMap", "SlowModifier"]

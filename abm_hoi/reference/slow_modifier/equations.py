@@ -5,6 +5,7 @@ dn_i/dt = n_i (1 − n_i + Σ_j α_ij m_ij n_j),    dm_ij/dt = ω (1 − m_ij + 
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,9 @@ from abm_hoi._support import limits
 from abm_hoi.errors import InputError, check_choice, check_flag, check_number
 from abm_hoi.parts import store
 from abm_hoi.reference.dynamics import Vector
+
+FASTEST = 1e6
+CEILING = 1e6  # an abundance that counts as unbounded growth
 
 
 @dataclass(frozen=True)
@@ -102,3 +106,10 @@ class Equations:
         if omega in (0, np.inf):
             return by_n + by_m @ self.beta if omega else by_n
         return np.block([[by_n, by_m], [omega * self.beta, -omega * np.eye(len(self.beta))]])
+
+
+def check_speed(omega: Any) -> float:
+    """Return `omega` as a float if it is a speed or a limit of one."""
+    if isinstance(omega, float) and omega == np.inf:
+        return omega
+    return check_number("omega (or inf, for an instantaneous HOI)", omega, 0, FASTEST)

@@ -17,6 +17,7 @@ import numpy as np
 from abm_hoi._support.jit import kernel
 
 UNDECIDED, AT_REST, CYCLE, UNBOUNDED = range(4)
+KINDS = {UNDECIDED: "undecided", CYCLE: "limit_cycle", UNBOUNDED: "unbounded"}
 
 _TOLERANCE = 1e-5
 _RETURN = 2e-5  # a cycle closes to within this share of its swing

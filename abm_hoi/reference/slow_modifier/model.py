@@ -22,18 +22,15 @@ from abm_hoi.reference.dynamics import (
 )
 from abm_hoi.reference.flow import HORIZON, Flow, sample_times
 from abm_hoi.reference.slow_modifier import roots
-from abm_hoi.reference.slow_modifier.equations import HOI, Equations
+from abm_hoi.reference.slow_modifier.equations import CEILING, HOI, Equations, check_speed
+from abm_hoi.reference.slow_modifier.regimes import RegimeMap, map_regimes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from abm_hoi.reference.slow_modifier.regimes import RegimeMap
-
 NETWORKS = ("intransitive", "transitive")
 MOST_SPECIES = 100
 MOST_HOIS = 200
-FASTEST = 1e6
-CEILING = 1e6  # an abundance that counts as unbounded growth
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -183,13 +180,11 @@ class SlowModifier:
 
     def regime_map(
         self, betas: Iterable[float] | None = None, omegas: Iterable[float] | None = None
-    ) -> "RegimeMap":
+    ) -> "RegimeMap[SlowModifier]":
         """Return the outcome for each strength, given to every HOI, and each speed.
 
         The default is the grid of Fig. 4: 17 values of β in [−80, 0) by 27 of ω from 1e-3 to 100.
         """
-        from abm_hoi.reference.slow_modifier.regimes import map_regimes  # loads numba
-
         return map_regimes(self, betas, omegas)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -242,13 +237,6 @@ class SlowModifier:
             return path
         m = self._equations.resting(path.abundances.to_numpy())
         return replace(path, modifiers=pd.DataFrame(m, path.abundances.index, self._labels))
-
-
-def check_speed(omega: Any) -> float:
-    """Return `omega` as a float if it is a speed or a limit of one."""
-    if isinstance(omega, float) and omega == np.inf:
-        return omega
-    return check_number("omega (or inf, for an instantaneous HOI)", omega, 0, FASTEST)
 
 
 def _check_matrix(alpha: Any) -> Vector:

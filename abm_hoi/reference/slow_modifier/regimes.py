@@ -1,10 +1,10 @@
 """Outcomes over the plane of strength and speed (Fig. 3), and the oscillation probability ξ."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import log
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,26 +14,42 @@ from abm_hoi._support import limits
 from abm_hoi.errors import InputError, as_list, check_whole
 from abm_hoi.reference import flow
 from abm_hoi.reference.dynamics import Vector, check_numbers, name_rest
-from abm_hoi.reference.slow_modifier import kernel
-from abm_hoi.reference.slow_modifier.equations import Equations
-from abm_hoi.reference.slow_modifier.model import CEILING, SlowModifier, check_speed
+from abm_hoi.reference.slow_modifier.equations import CEILING, HOI, Equations, check_speed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_CELLS = 1_000_000
-_KINDS = {kernel.UNDECIDED: "undecided", kernel.CYCLE: "limit_cycle", kernel.UNBOUNDED: "unbounded"}
+
+
+class _Mappable(Protocol):
+    """What a map reads of a `SlowModifier`."""
+
+    @property
+    def alpha(self) -> Any: ...
+    @property
+    def hois(self) -> Sequence[HOI]: ...
+    @property
+    def names(self) -> Sequence[str]: ...
+    @property
+    def initial(self) -> Any: ...
+    @property
+    def threshold(self) -> float: ...
+    def hopf_boundary(self, betas: Iterable[float]) -> pd.DataFrame: ...
+
+
+Model = TypeVar("Model", bound=_Mappable)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RegimeMap:
+class RegimeMap(Generic[Model]):
     """The outcomes of `model`, in arrays with a row per β and a column per ω.
 
     `kinds` are those of `SlowModifier.outcome`. `periods` is NaN without a cycle.
     `extinction_times` has a third axis for the species, and is NaN for those that were not lost.
     """
 
-    model: SlowModifier
+    model: Model
     betas: Vector
     omegas: Vector
     kinds: NDArray[np.str_]
@@ -74,9 +90,11 @@ class RegimeMap:
 
 
 def map_regimes(
-    model: SlowModifier, betas: Iterable[float] | None, omegas: Iterable[float] | None
-) -> RegimeMap:
+    model: Model, betas: Iterable[float] | None, omegas: Iterable[float] | None
+) -> RegimeMap[Model]:
     """Run `model` at every strength and speed."""
+    from abm_hoi.reference.slow_modifier import kernel  # loads numba
+
     if not model.hois:
         raise InputError("a regime map varies beta and omega, but the model has no HOI")
     if betas is None:
@@ -116,7 +134,7 @@ def map_regimes(
             *shared, gains, mass, alive, scratch, *kernel.sizes(count, len(mass))
         )
         kind, periods[row, column] = kernel.run(system, state, blend, rules, lost_at[row, column])
-        kinds.append(_KINDS.get(kind) or name_rest(int(np.count_nonzero(alive)), count))
+        kinds.append(kernel.KINDS.get(kind) or name_rest(int(np.count_nonzero(alive)), count))
     return RegimeMap(
         model=model,
         betas=strengths,
