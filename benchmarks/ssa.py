@@ -41,7 +41,7 @@ def peer(values: np.ndarray) -> None:
 def long_run(length: int) -> None:
     """Print the seconds and peak megabytes of one test; run in a process of its own."""
     values = series(length, 4200, 0.999)
-    seconds = cpu_time(lambda: mcssa.monte_carlo(values, 6000, surrogates=1000, seed=1))
+    seconds = cpu_time(lambda: mcssa.monte_carlo(values, 6000, surrogates=1000, seed=1, null="red"))
     unit = 1 if sys.platform == "darwin" else 1024
     print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6]))
 
@@ -53,12 +53,16 @@ def main() -> int:
         for length in (30_000, 300_000)
     )
     values = series(1500, 210, 0.95)
-    ours = cpu_time(lambda: mcssa.monte_carlo(values, 300, surrogates=1000, seed=1), 5)
+    ours = cpu_time(lambda: mcssa.monte_carlo(values, 300, surrogates=1000, seed=1, null="red"), 5)
+    default = cpu_time(lambda: mcssa.monte_carlo(values, 300, surrogates=1000, seed=1), 3)
     theirs = cpu_time(lambda: peer(values), 3)
-    print("1,500 points, window 300, 1,000 surrogates")
+    print("1,500 points, window 300, 1,000 surrogates of red noise")
     print(f"  mcssa, all 300 components  {ours:7.3f} s")
-    print(f"  ssalib, 10 components      {theirs:7.3f} s   {theirs / ours:.1f}× (target: 10×)")
-    print("Window 6,000, 1,000 surrogates")
+    print(f"  ssalib, 10 components      {theirs:7.3f} s   {theirs / ours:.1f}× (target: 20×)")
+    print(
+        f"  mcssa, the default null    {default:7.3f} s   {default / ours:.1f}× the red null's time"
+    )
+    print("Window 6,000, 1,000 surrogates of red noise")
     print(f"   30,000 points  {short:6.1f} s  {memory:4.0f} MB (target: under 1,000)")
     print(
         f"  300,000 points  {long:6.1f} s  {long_memory:4.0f} MB   "
@@ -67,7 +71,7 @@ def main() -> int:
     run = series(30_000, 4200, 0.999)
     seconds = cpu_time(lambda: mcssa.vmeof(run), 20)
     print(f"VMEOF of 30,000 points at window 6,000: {1000 * seconds:.1f} ms")
-    return int(theirs < 10 * ours or memory >= 1000 or long > 15 * short)
+    return int(theirs < 20 * ours or memory >= 1000 or long > 15 * short)
 
 
 if __name__ == "__main__":

@@ -10,10 +10,12 @@ from mcssa.decomposition import Decomposition, Pair, decompose
 from mcssa.leading_pair import RedNoiseLevel, VMEOFInterval, red_noise_level, vmeof, vmeof_interval
 from mcssa.noise import RedNoise, fit_red_noise
 from mcssa.significance import MonteCarloTest, monte_carlo
+from mcssa.skew import LogScale
 
 __all__ = [
     "Cycle",
     "Decomposition",
+    "LogScale",
     "MonteCarloTest",
     "Pair",
     "RedNoise",

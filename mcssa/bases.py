@@ -8,11 +8,12 @@ frequencies solve one equation (Kac, Murdock and Szegő 1953), so they need no e
 Each function returns variances with a row per series, the data's first, and a column per EOF.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from mcssa.checks import Floats
+from mcssa.likelihood import Likelihood
 from mcssa.noise import largest_coefficient, variance_of_mean
 from mcssa.toeplitz import block_matrix, cross_covariances, lag_covariances
 
@@ -46,24 +47,63 @@ def along_red_noise(batches: Iterable[Floats], frequencies: Floats, length: int)
         sums.append(covariances.sum(axis=1))
         moments.append(covariances[..., :2].copy())
 
-    # Fits and their expectations are read off a table, even in artanh of the coefficient.
-    grid = np.tanh(np.linspace(-1, 1, _TABLE_ROWS) * np.arctanh(largest_coefficient(length)))
-    lost = np.array([[variance_of_mean(coefficient, length)] for coefficient in grid])
-    correlations = (grid[:, None] ** np.arange(window) - lost) / (1 - lost)
-    covariances = np.concatenate([correlations, *sums])
-    sums.clear()
-    table, variances = np.split(_along_sinusoids(covariances, frequencies), [_TABLE_ROWS])
-    logs = np.log(table.clip(1e-12))
-
-    expected = covariances[_TABLE_ROWS:]
-    expected[:] = 0
+    table = _Table(sums, frequencies, length)
+    variances = table.variances
+    expected = np.zeros_like(variances)
     for lag0, lag1 in np.concatenate(moments).transpose(1, 2, 0):
-        place = np.interp(lag1 / lag0, correlations[:, 1], np.arange(_TABLE_ROWS))
-        row = np.minimum(place.astype(int), _TABLE_ROWS - 2)
-        between = logs[row] + (place - row)[:, None] * np.diff(logs, axis=0)[row]
-        expected += lag0[:, None] * np.exp(between, out=between)
+        expected += lag0[:, None] * table.by_correlation(lag1 / lag0)
     variances *= expected[0] / expected
     return variances
+
+
+def along_noisy(
+    batches: Iterable[Floats], frequencies: Floats, length: int, likelihoods: Sequence[Likelihood]
+) -> Floats:
+    """Return the same as `along_red_noise`, with observation error in each series' own fit."""
+    sums, powers = [], []
+    for batch in batches:
+        sums.append(lag_covariances(batch, len(frequencies)).sum(axis=1))
+        powers.append(likelihoods[0].power(batch))
+
+    table = _Table(sums, frequencies, length)
+    variances = table.variances
+    expected = np.zeros_like(variances)
+    for likelihood, power in zip(likelihoods, np.concatenate(powers).swapaxes(0, 1), strict=True):
+        coefficient, red, white = likelihood.fit(power)
+        centred = red * (1 - variance_of_mean(coefficient, length))
+        expected += centred[:, None] * table.by_coefficient(coefficient) + white[:, None]
+    variances *= expected[0] / expected
+    return variances
+
+
+class _Table:
+    """The `variances` of series along sinusoids, and what red noise of variance 1 would give.
+
+    The latter is read off rows that are even in artanh of the coefficient, and projected in the
+    same product as the series' lag covariances. `sums`, their batches, is emptied to save memory.
+    """
+
+    def __init__(self, sums: list[Floats], frequencies: Floats, length: int) -> None:
+        self._redness = np.linspace(-1, 1, _TABLE_ROWS) * np.arctanh(largest_coefficient(length))
+        grid = np.tanh(self._redness)[:, None]
+        lost = variance_of_mean(grid, length)
+        self._correlations = (grid ** np.arange(len(frequencies)) - lost) / (1 - lost)
+        covariances = np.concatenate([self._correlations, *sums])
+        sums.clear()
+        rows, self.variances = np.split(_along_sinusoids(covariances, frequencies), [_TABLE_ROWS])
+        self._logs = np.log(rows.clip(1e-12))
+
+    def by_correlation(self, correlations: Floats) -> Floats:
+        return self._between(correlations, self._correlations[:, 1])
+
+    def by_coefficient(self, coefficients: Floats) -> Floats:
+        return self._between(np.arctanh(coefficients), self._redness)
+
+    def _between(self, values: Floats, nodes: Floats) -> Floats:
+        place = np.interp(values, nodes, np.arange(_TABLE_ROWS))
+        row = np.minimum(place.astype(int), _TABLE_ROWS - 2)
+        logs = self._logs[row] + (place - row)[:, None] * np.diff(self._logs, axis=0)[row]
+        return np.exp(logs, out=logs)
 
 
 def _along_sinusoids(covariances: Floats, frequencies: Floats) -> Floats:

@@ -31,7 +31,13 @@ MAX_EOF_VALUES = 50_000_000
 
 @dataclass(frozen=True)
 class Pair:
-    """Two components that make one oscillation, its period in samples and share of variance."""
+    """Two components that make one oscillation.
+
+    Attributes:
+        components: Their numbers, from 0.
+        period: In samples.
+        share: Of the series' variance, in the two together.
+    """
 
     components: tuple[int, int]
     period: float
@@ -42,8 +48,13 @@ class Pair:
 class Decomposition:
     """A series split into components, numbered from 0 by falling eigenvalue.
 
-    `eofs` has a column for each, of `window` numbers per channel. `shares` are the eigenvalues
-    over the trace; the Toeplitz estimate can make the smallest negative.
+    Attributes:
+        window: In samples.
+        method: "toeplitz" or "trajectory".
+        eigenvalues: The variance of each component; the Toeplitz estimate can make the smallest
+            negative.
+        shares: The eigenvalues over the trace.
+        eofs: A column for each component, of `window` numbers per channel.
     """
 
     window: int
@@ -85,21 +96,47 @@ class Decomposition:
         return tuple(self._find_pairs(len(self.eigenvalues)))
 
     def reconstruct(self, components: int | Iterable[int], *, add_mean: bool = True) -> Any:
-        """Return the part of the series that these components carry, in its type and units."""
+        """Return the part of the series that these components carry.
+
+        Args:
+            components: One or several, numbered from 0.
+            add_mean: Whether to add the series' mean back.
+
+        Returns:
+            An array, Series or DataFrame like the input, in its units.
+
+        Raises:
+            SSAError: If there is no such component.
+        """
         eofs = self.eofs[:, check_components(components, len(self.eigenvalues))]
         trajectory = Trajectory(self._centred, self.window)
         part = trajectory.reconstruct(eofs, trajectory.project(eofs)) * self._record.scales
         return self._record.like_input(part + add_mean * self._filled.mean(axis=1, keepdims=True))
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a row per component."""
+        """Return the components as a table.
+
+        Returns:
+            A row for each: its eigenvalue, share, and frequency in cycles per sample.
+        """
         import pandas as pd
 
         columns = {"eigenvalue": self.eigenvalues, "share": self.shares}
         return pd.DataFrame(columns | {"frequency": self.frequencies}).rename_axis("component")
 
     def plot(self, ax: "Axes | None" = None, *, components: int | Iterable[int] = (0, 1)) -> "Axes":
-        """Draw the reconstruction from `components` over the data."""
+        """Draw the reconstruction from `components` over the data.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            components: One or several, numbered from 0.
+
+        Returns:
+            The axes.
+
+        Raises:
+            SSAError: If there is no such component.
+        """
         from mcssa.figures import draw_reconstruction
 
         chosen = check_components(components, len(self.eigenvalues))
@@ -108,7 +145,18 @@ class Decomposition:
     def plot_eofs(
         self, ax: "Axes | None" = None, *, components: int | Iterable[int] = (0, 1)
     ) -> "Axes":
-        """Draw EOFs against the lag. Those of a pair are one wave, a quarter period apart."""
+        """Draw EOFs against the lag. Those of a pair are one wave, a quarter period apart.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            components: One or several, numbered from 0.
+
+        Returns:
+            The axes.
+
+        Raises:
+            SSAError: If there is no such component.
+        """
         from mcssa.figures import draw_eofs
 
         chosen = check_components(components, len(self.eigenvalues))
@@ -149,9 +197,19 @@ def decompose(
 ) -> Decomposition:
     """Return the SSA of a series, or the multichannel SSA of a table with a series per column.
 
-    `window` is in samples; the default is a fifth of the series. `method` estimates the lag
-    covariances: "toeplitz" (Vautard and Ghil) or "trajectory" (Broomhead and King). The leading
-    `components` are kept: by default all, or 20 where channels × window exceeds 1,000.
+    Args:
+        series: Evenly spaced values with NaN in the gaps, or a table of them.
+        window: In samples; the default is a fifth of the series.
+        method: The estimate of the lag covariances: "toeplitz" (Vautard and Ghil) or "trajectory"
+            (Broomhead and King).
+        components: How many leading ones to keep: by default all, or 20 where channels × window
+            exceeds 1,000.
+
+    Returns:
+        The components, by falling eigenvalue.
+
+    Raises:
+        SSAError: If a series is too short, constant or not numeric, or a setting is out of range.
     """
     record = read(series)
     window = check_window(window, record.length)

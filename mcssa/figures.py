@@ -28,8 +28,9 @@ def draw_spectrum(test: "MonteCarloTest", ax: Axes | None, step: float, unit: st
     floor = np.abs(test.expected).min() / 10
     variances, flagged = test.variances.clip(floor), test.significant
     size = 4 if len(frequencies) < 100 else 2.5
+    noise = "red noise" if test.null == "red" else "noise"
     ax.vlines(
-        frequencies, test.low.clip(floor), test.high, PALE, linewidth=size, label="red noise, 95%"
+        frequencies, test.low.clip(floor), test.high, PALE, linewidth=size, label=f"{noise}, 95%"
     )
     order = np.argsort(frequencies)
     ax.plot(
@@ -46,10 +47,9 @@ def draw_spectrum(test: "MonteCarloTest", ax: Axes | None, step: float, unit: st
     for cycle in test.cycles[:LABELLED_CYCLES]:
         top = max(cycle.components, key=lambda k: variances[k])
         period = cycle.period * step
+        text = f"{period:{',.0f' if period >= 100 else '.3g'}} {_literal(unit)}s"
         ax.annotate(
-            f"{period:,.0f} {_literal(unit)}s"
-            if period >= 100
-            else f"{period:.3g} {_literal(unit)}s",
+            text if flagged[top] else f"{text},\nbehind a stronger cycle",
             (frequencies[top], variances[top]),
             (0, 7),
             textcoords="offset points",
@@ -57,6 +57,7 @@ def draw_spectrum(test: "MonteCarloTest", ax: Axes | None, step: float, unit: st
             color=RED,
         )
     scaled = ", standardised" if len(test.noise) > 1 else ""
+    scaled += " (of the logarithm)" * any(test.scales)
     ax.set(xscale="log", yscale="log", ylabel=f"variance along the EOF{scaled}")
     ax.set_xlabel(f"frequency (cycles per {_literal(unit)})")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

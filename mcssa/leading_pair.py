@@ -25,7 +25,17 @@ def vmeof(series: ArrayLike, window: int | None = None) -> float:
     """Return the share of the variance of `series` in its two leading EOFs.
 
     That is (λ1 + λ2) / trace of the Toeplitz lag-covariance matrix of the centred series, with
-    lag k divided by N - k. `window` is in samples; the default is a fifth of the series.
+    lag k divided by N - k.
+
+    Args:
+        series: Evenly spaced values, with NaN in the gaps.
+        window: In samples; the default is a fifth of the series.
+
+    Returns:
+        The share, near 1 for a pure sine.
+
+    Raises:
+        SSAError: If a series is too short, constant or not numeric, or a setting is out of range.
     """
     record = read_one(series)
     window = check_window(window, record.length)
@@ -39,7 +49,14 @@ def share(values: Floats, window: int) -> float:
 
 @dataclass(frozen=True, eq=False)
 class VMEOFInterval:
-    """The mean of an ensemble's VMEOF `values`, and its 95% confidence interval."""
+    """The VMEOF of an ensemble.
+
+    Attributes:
+        mean: Over the series.
+        low: The lower end of the mean's 95% confidence interval.
+        high: The upper end.
+        values: The VMEOF of each series.
+    """
 
     mean: float
     low: float
@@ -50,7 +67,15 @@ class VMEOFInterval:
 def vmeof_interval(ensemble: Any, window: int | None = None) -> VMEOFInterval:
     """Return the mean VMEOF of replicate series, with Student's interval for that mean.
 
-    `ensemble` is a list of series, or a table with one in each column.
+    Args:
+        ensemble: A list of at least two series, or a table with one in each column.
+        window: In samples; the default is a fifth of the series.
+
+    Returns:
+        The mean, its 95% interval, and each series' value.
+
+    Raises:
+        SSAError: If a series is too short, constant or not numeric, or a setting is out of range.
     """
     from scipy.special import stdtrit
 
@@ -65,7 +90,14 @@ def vmeof_interval(ensemble: Any, window: int | None = None) -> VMEOFInterval:
 
 @dataclass(frozen=True, eq=False)
 class RedNoiseLevel:
-    """The VMEOF of red noise: its mean and 95th percentile over all the surrogates' `values`."""
+    """The VMEOF of red noise.
+
+    Attributes:
+        mean: Over all the surrogates.
+        p95: Their 95th percentile.
+        seed: The seed that repeats them.
+        values: The VMEOF of each surrogate.
+    """
 
     mean: float
     p95: float
@@ -78,7 +110,17 @@ def red_noise_level(
 ) -> RedNoiseLevel:
     """Return the VMEOF of AR(1) noise fitted to one series, or to each of a list of them.
 
-    Each series gives `surrogates` surrogates of its own length.
+    Args:
+        series: One series, a list of them, or a table with one in each column.
+        window: In samples; the default is a fifth of the series.
+        surrogates: How many each series gives, of its own length.
+        seed: Of the surrogates; by default a fresh one, which the result states.
+
+    Returns:
+        The mean and 95th percentile of the surrogates' VMEOF.
+
+    Raises:
+        SSAError: If a series is too short, constant or not numeric, or a setting is out of range.
     """
     surrogates = check_whole("surrogates", surrogates, 1, MAX_SURROGATES)
     seed = check_seed(seed)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,22 +12,47 @@ from scipy.linalg.lapack import dtbtrs
 from mcssa.checks import MIN_LENGTH, Floats, SSAError
 from mcssa.series import read_one
 
+_Values = TypeVar("_Values", float, Floats)
+
 
 @dataclass(frozen=True)
 class RedNoise:
-    """The process x(t) - mean = coefficient · (x(t-1) - mean) + white noise.
+    """The process x(t) - mean = coefficient · (x(t-1) - mean) + shock, perhaps seen with error.
 
-    `variance` is that of x, not that of the white noise.
+    Attributes:
+        coefficient: The share of a deviation that is left one sample later, between -1 and 1.
+        variance: Of the values as they are seen, not of the shocks.
+        mean: In the series' units.
+        error_share: The share of that variance that is observation error, new at each sample.
     """
 
     coefficient: float
     variance: float = 1.0
     mean: float = 0.0
+    error_share: float = 0.0
+
+    @property
+    def correlation(self) -> float:
+        """The correlation between successive values as they are seen."""
+        return self.coefficient * (1 - self.error_share)
 
     def sample(self, length: int, *, count: int, seed: int | np.random.Generator) -> Floats:
-        """Return `count` stationary series of `length` samples, one a row."""
-        shocks = np.random.default_rng(seed).standard_normal((count, length))
-        return self.mean + math.sqrt(self.variance) * redden(shocks, self.coefficient)
+        """Draw stationary series of this noise.
+
+        Args:
+            length: Of each series, in samples.
+            count: The number of series.
+            seed: A seed, or the generator to draw from.
+
+        Returns:
+            An array with a series in each row.
+        """
+        rng = np.random.default_rng(seed)
+        values = redden(rng.standard_normal((count, length)), self.coefficient)
+        if self.error_share:
+            values *= math.sqrt(1 - self.error_share)
+            values += math.sqrt(self.error_share) * rng.standard_normal((count, length))
+        return self.mean + math.sqrt(self.variance) * values
 
 
 def redden(shocks: Floats, coefficient: float) -> Floats:
@@ -43,6 +69,15 @@ def fit_red_noise(series: ArrayLike) -> RedNoise:
     Taking off the sample's mean lowers every lag covariance by the variance of that mean, so the
     plain estimates are too white. These are the parameters whose expected covariances at lags 0
     and 1, after centring, are the observed ones. Gaps are left out, not filled.
+
+    Args:
+        series: Evenly spaced values, with NaN in the gaps.
+
+    Returns:
+        The process, in the series' units and without observation error.
+
+    Raises:
+        SSAError: If the series is too short, constant or not numeric.
     """
     values = read_one(series).values[0]
     observed = ~np.isnan(values)
@@ -107,7 +142,7 @@ def _times_correlations(rows: Floats, coefficient: float) -> Floats:
     return (forwards + backwards).T - rows
 
 
-def variance_of_mean(coefficient: float, length: int) -> float:
+def variance_of_mean(coefficient: _Values, length: int) -> _Values:
     """Return the variance of the mean of `length` samples of unit AR(1) noise."""
     rest = length * (1 - coefficient)
     return (1 + coefficient) / rest - 2 * coefficient * (1 - coefficient**length) / rest**2

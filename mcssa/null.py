@@ -1,4 +1,4 @@
-"""The null hypothesis: red noise in each channel, on top of any known trend and cycles.
+"""The null hypotheses: noise in each channel, on top of any known trend and cycles.
 
 Whatever is done to the data is done to each surrogate: the known part is fitted and taken off,
 and the same gaps are cut and bridged. Values filled by SSA would not do for the test, because
@@ -7,24 +7,30 @@ they repeat the very cycle that is in question.
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
+from scipy.fft import dct
 from scipy.linalg import orth, toeplitz
 
+from mcssa import bases
 from mcssa.checks import MIN_LENGTH, Floats, SSAError
+from mcssa.likelihood import Likelihood
 from mcssa.noise import RedNoise, fit, fit_residuals, redden, solve_coefficient, variance_of_mean
 from mcssa.series import Record
 
 # Surrogates are made a batch at a time, small enough to stay in the processor's cache.
 BATCH_VALUES = 50_000
+# What gaps and the known part do to the spectrum is measured on noise of this many values.
+_GAIN_VALUES = 40_000
 
 
 class Null:
-    """The fitted `noise` of each channel, the data's `residuals`, and surrogates like them."""
+    """Red noise: each channel's `noise`, the data's `residuals`, and surrogates like them."""
 
     def __init__(self, record: Record, trend: int, periods: Sequence[float]) -> None:
         self._record, self._trend, self._periods = record, trend, periods
@@ -47,9 +53,8 @@ class Null:
                 if is_plain
                 else fit_residuals(np.where(gaps, np.nan, residuals), removed)
             )
-        self.residuals = np.array(
-            [self._treat(channel, values[None])[0] for channel, values in enumerate(centred)]
-        )
+        self._bridging = [noise.coefficient for noise in self._noise]
+        self.residuals = self.treat(centred[None])[0]
 
     @property
     def noise(self) -> tuple[RedNoise, ...]:
@@ -59,15 +64,19 @@ class Null:
             for noise, scale, mean in zip(self._noise, self._scales[:, 0], self._means, strict=True)
         )
 
-    def rise_without(self, periods: Sequence[float], frequency: float) -> float:
-        """Return the factor by which the noise's spectrum rises if these cycles are known too."""
+    def knowing(self, periods: Sequence[float]) -> Self | None:
+        """Return the null that holds these cycles too, or None if they leave nothing to fit."""
         finite = [period for period in periods if math.isfinite(period)]
         trend = max(self._trend, int(len(finite) < len(periods)))
         try:
-            other = Null(self._record, trend, [*self._periods, *finite])
-        except SSAError:  # They leave nothing to fit, and so nothing for a further cycle.
-            return math.inf
-        return other._spectrum(frequency) / self._spectrum(frequency)
+            return type(self)(self._record, trend, [*self._periods, *finite])
+        except SSAError:
+            return None
+
+    def rise_without(self, periods: Sequence[float], frequency: float) -> float:
+        """Return the factor by which the noise's spectrum rises if these cycles are known too."""
+        other = self.knowing(periods)
+        return other._spectrum(frequency) / self._spectrum(frequency) if other else math.inf
 
     def _spectrum(self, frequency: float) -> float:
         turn = cmath.exp(2j * math.pi * frequency)
@@ -99,41 +108,111 @@ class Null:
             lambda value: np.divide(*expected(value)[::-1]), observed[1] / observed[0], length
         )
         self._noise = [RedNoise(coefficient, float(observed[0] / expected(coefficient)[0]))]
+        self._bridging = [coefficient]
+
+    def along_sinusoids(self, batches: Iterable[Floats], frequencies: Floats) -> Floats:
+        """Return each series' variances, scaled from its own fit to that of the first series."""
+        return bases.along_red_noise(batches, frequencies, self._record.length)
 
     def surrogates(self, count: int, seed: int) -> Iterator[Floats]:
         """Yield batches of surrogates, indexed by surrogate, channel and time."""
         rng = np.random.Generator(np.random.SFC64(seed))
         channels, length = self._missing.shape
-        mixing = self._shock_mixing() if channels > 1 else None
+        mixing = self._mixing() if channels > 1 else None
         size = max(1, BATCH_VALUES // (channels * length))
         for start in range(0, count, size):
-            batch = rng.standard_normal((min(size, count - start), channels, length))
-            if mixing is not None:
-                batch = mixing @ batch
-            for channel, noise in enumerate(self._noise):
-                values = redden(batch[:, channel], noise.coefficient)
-                values *= math.sqrt(noise.variance)
-                batch[:, channel] = self._treat(channel, values)
-            yield batch
+            yield self.treat(self._draw(rng, (min(size, count - start), channels, length), mixing))
 
-    def _shock_mixing(self) -> Floats:
+    def treat(self, batch: Floats) -> Floats:
+        """Take the known part off a batch of series and bridge their gaps, in place."""
+        for channel in range(batch.shape[1]):
+            batch[:, channel] = self._treat(channel, batch[:, channel])
+        return batch
+
+    def _draw(
+        self, rng: np.random.Generator, shape: tuple[int, ...], mixing: Floats | None
+    ) -> Floats:
+        batch = rng.standard_normal(shape)
+        if mixing is not None:
+            batch = mixing @ batch
+        for channel, noise in enumerate(self._noise):
+            values = redden(batch[:, channel], noise.coefficient)
+            values *= math.sqrt(noise.variance * (1 - noise.error_share))
+            batch[:, channel] = values
+        return batch
+
+    def _mixing(self) -> Floats:
         """Return the matrix that correlates the channels' shocks as the data's are."""
         coefficients = np.array([[noise.coefficient] for noise in self._noise])
         shocks = self.residuals[:, 1:] - coefficients * self.residuals[:, :-1]
-        shocks *= ~(self._missing[:, 1:] | self._missing[:, :-1])
-        shocks /= np.linalg.norm(shocks, axis=1, keepdims=True)
-        values, vectors = np.linalg.eigh(shocks @ shocks.T)
-        return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+        return _root_of_correlations(shocks * ~(self._missing[:, 1:] | self._missing[:, :-1]))
 
     def _treat(self, channel: int, rows: Floats) -> Floats:
         removed, gaps = self._removed[channel], self._missing[channel]
         if gaps.any():
-            return _bridge(
-                rows - rows @ removed.T @ removed, gaps, self._noise[channel].coefficient
-            )
+            return _bridge(rows - rows @ removed.T @ removed, gaps, self._bridging[channel])
         if len(removed) == 1:
             return rows - rows.mean(axis=1, keepdims=True)
         return rows - rows @ removed.T @ removed
+
+
+class NoisyNull(Null):
+    """Red noise seen through observation error. Gaps are bridged as for plain red noise."""
+
+    def __init__(self, record: Record, trend: int, periods: Sequence[float]) -> None:
+        super().__init__(record, trend, periods)
+        self._likelihoods = [Likelihood(record.length) for _ in self._noise]
+        self._noise = [self._fit(channel) for channel in range(record.channels)]
+
+    def along_sinusoids(self, batches: Iterable[Floats], frequencies: Floats) -> Floats:
+        """Return each series' variances, scaled from its own fit to that of the first series."""
+        return bases.along_noisy(batches, frequencies, self._record.length, self._likelihoods)
+
+    def _fit(self, channel: int) -> RedNoise:
+        likelihood, length = self._likelihoods[channel], self._record.length
+        power = likelihood.power(self.residuals[[channel]])
+
+        def most_likely() -> RedNoise:
+            coefficient, red, white = (float(each[0]) for each in likelihood.fit(power))
+            return RedNoise(coefficient, red + white, error_share=white / (red + white))
+
+        if len(self._removed[channel]) > 1 or self._missing[channel].any():
+            # The gain depends a little on the noise, so the two are found in turn.
+            for _ in range(2):
+                rows = most_likely().sample(length, count=8 + _GAIN_VALUES // length, seed=0)
+                left = likelihood.power(self._treat(channel, rows)).sum(axis=0)
+                likelihood.gain = (left / likelihood.power(rows).sum(axis=0)).clip(1e-6)
+        return most_likely()
+
+    def _draw(
+        self, rng: np.random.Generator, shape: tuple[int, ...], mixing: Floats | None
+    ) -> Floats:
+        batch = super()._draw(rng, shape, None if mixing is None else mixing[0])
+        sds = np.sqrt([[noise.variance * noise.error_share] for noise in self._noise])
+        if sds.any():
+            errors = rng.standard_normal(shape)
+            batch += sds * (errors if mixing is None else mixing[1] @ errors)
+        return batch
+
+    def _mixing(self) -> Floats:
+        """Return a matrix for the shocks and one for the errors, each from where it prevails."""
+        terms = dct(self.residuals)[:, 1:]
+        cosines = np.cos(np.pi * np.arange(1, self._record.length) / self._record.length)
+        phi, share = np.array([[[n.coefficient], [n.error_share]] for n in self._noise]).swapaxes(
+            0, 1
+        )
+        red = (1 - share) * (1 - phi**2) / (1 + phi**2 - 2 * phi * cosines)
+        parts = np.array([red, share + 0 * red]).clip(1e-9)
+        return np.array(
+            [_root_of_correlations(terms * part / (red + share) ** 1.5) for part in parts]
+        )
+
+
+def _root_of_correlations(rows: Floats) -> Floats:
+    """Return the matrix that gives independent rows of unit variance the correlations of these."""
+    rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    values, vectors = np.linalg.eigh(rows @ rows.T)
+    return (vectors * np.sqrt(values.clip(0))) @ vectors.T
 
 
 def _known_part(length: int, trend: int, periods: Sequence[float]) -> Floats:

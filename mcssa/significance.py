@@ -2,39 +2,38 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import null_space, toeplitz
 
-from mcssa import bases, checks
+from mcssa import checks
 from mcssa.checks import Floats, SSAError
-from mcssa.cycles import Cycle, find_cycles, is_trend
+from mcssa.cycles import Cycle, find_cycles, find_in_turn, is_trend
 from mcssa.decomposition import (
     ALL_COMPONENTS_SIZE,
     LEADING_COMPONENTS,
     Decomposition,
     count_components,
-    eigenpairs,
     solve,
 )
 from mcssa.gaps import fill
 from mcssa.noise import RedNoise
-from mcssa.null import Null
-from mcssa.periods import dominant_frequencies, warn_if_too_long
-from mcssa.ranking import fewest_surrogates, rank_each, rank_jointly
+from mcssa.null import NoisyNull, Null
+from mcssa.periods import warn_if_too_long
+from mcssa.ranking import fewest_surrogates
+from mcssa.sensitivity import least_amplitude
 from mcssa.series import Record, read
-from mcssa.toeplitz import lag_covariances
+from mcssa.skew import MOST_SKEWNESS, LogScale, even_scale, skewness
+from mcssa.spectrum import Comparison, Spectrum
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-NULLS = ("red",)
+NULLS = ("auto", "red", "noisy", "skewed")
 BASES = ("null", "data", "procrustes")
 MIN_SURROGATES = 19
 MAX_TREND = 10
@@ -47,19 +46,37 @@ MAX_DRAWN_VALUES = 2_000_000_000  # surrogates × channels × length
 
 @dataclass(frozen=True, eq=False)
 class MonteCarloTest:
-    """A series' variance along each EOF, beside that of red-noise surrogates.
+    """A series' variance along each EOF, beside that of surrogates without a cycle.
 
-    `cycles` are what the test found, strongest first. `has_trend` says that a variation too slow
-    to repeat within the series is significant. `noise` is the fitted AR(1) of each channel.
+    The arrays have an entry per component tested. Variances are in the square of the series'
+    units, or of its logarithm's if it has one in `scales`; several channels are standardised.
 
-    The arrays have an entry per component tested. `expected`, `low` and `high` are the mean and
-    the central 95% of the surrogates' variances; a variance above its limit is significant.
+    Attributes:
+        cycles: What the test found, strongest first.
+        has_trend: Whether a variation too slow to repeat within the series is significant.
+        noise: The noise fitted to each channel, on the scale on which it was tested.
+        null: The null hypothesis that was used: "red", "noisy" or "skewed".
+        scales: For each channel, the logarithm on which it was tested, or None.
+        window: In samples.
+        basis: Whose EOFs were used: "null", "data" or "procrustes".
+        surrogates: The number of series that the data was compared with.
+        level: The chance of a false alarm that was allowed.
+        joint: Whether that chance is for all components together.
+        seed: The seed that repeats the test.
+        frequencies: Of the EOFs, in cycles per sample.
+        variances: The data's, along each EOF.
+        expected: The mean of the surrogates' variances.
+        low: The lower end of their central 95%.
+        high: The upper end.
+        limits: A variance above its limit is significant.
+        p_values: Of each component; in a joint test, adjusted for the others.
     """
 
     cycles: tuple[Cycle, ...]
     has_trend: bool
     noise: tuple[RedNoise, ...]
     null: str
+    scales: tuple[LogScale | None, ...]
     window: int
     basis: str
     surrogates: int
@@ -75,6 +92,9 @@ class MonteCarloTest:
     p_values: Floats = field(repr=False)
     _record: Record = field(repr=False)
     _filled: Floats = field(repr=False)
+    _fitted: Null = field(repr=False)
+    _comparison: Comparison = field(repr=False)
+    _spectrum: Spectrum = field(repr=False)
 
     @property
     def significant_periods(self) -> list[float]:
@@ -88,7 +108,7 @@ class MonteCarloTest:
 
     @property
     def p_value(self) -> float:
-        """The least p-value. In a joint test, that of "the series is only red noise"."""
+        """The least p-value. In a joint test, that of "the series is only noise"."""
         return float(self.p_values.min())
 
     @cached_property
@@ -97,8 +117,37 @@ class MonteCarloTest:
         count = count_components(None, self._record.channels * self.window)
         return solve(self._record, self._filled, self.window, "toeplitz", count)
 
+    def detectable_amplitude(self, period: float) -> float:
+        """Return the smallest amplitude at which a sine would be found four times in five.
+
+        Sines are added to series of the fitted noise, with the data's gaps, and tested.
+
+        Args:
+            period: The sine's period in samples, from 2 to half the series.
+
+        Returns:
+            Half the distance from trough to crest, in the series' units; with several channels,
+            in standard deviations of each. Infinite if no sine of that period would be found.
+
+        Raises:
+            SSAError: If the period is out of range, or the test used the data's own EOFs.
+        """
+        if not self._comparison.is_sinusoidal:
+            raise SSAError("a detectable amplitude needs the null basis and no known_components")
+        period = checks.check_number("the period, in samples,", period, 2, self._record.length / 2)
+        amplitude = least_amplitude(self._fitted, self._comparison, self._spectrum, period)
+        if len(self.scales) > 1 or self.scales[0] is None:
+            return amplitude
+        with np.errstate(over="ignore"):
+            trough, crest = self.scales[0].undo(self.noise[0].mean + amplitude * np.array([-1, 1]))
+        return float(crest - trough) / 2
+
     def to_frame(self) -> "pd.DataFrame":
-        """Return a row per component tested."""
+        """Return the spectrum as a table.
+
+        Returns:
+            A row per component tested, with the arrays above as its columns.
+        """
         import pandas as pd
 
         columns = {
@@ -114,7 +163,19 @@ class MonteCarloTest:
         return pd.DataFrame(columns).rename_axis("component")
 
     def plot(self, ax: "Axes | None" = None, *, step: float = 1, unit: str = "sample") -> "Axes":
-        """Draw the spectrum with the surrogates' bars. A sample lasts `step` of `unit`."""
+        """Draw the spectrum with the surrogates' bars.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            step: How long a sample lasts, in `unit`.
+            unit: The unit of time, in the singular.
+
+        Returns:
+            The axes.
+
+        Raises:
+            SSAError: If `step` is not a positive number.
+        """
         from mcssa.figures import draw_spectrum
 
         return draw_spectrum(self, ax, checks.check_number("step", step, 1e-100, 1e100), unit)
@@ -127,7 +188,7 @@ def monte_carlo(
     surrogates: int = 1000,
     seed: int | None = None,
     level: float = 0.05,
-    null: str = "red",
+    null: str = "auto",
     basis: str = "null",
     joint: bool = True,
     components: int | None = None,
@@ -135,17 +196,32 @@ def monte_carlo(
     known_periods: float | Iterable[float] = (),
     known_components: int | Iterable[int] = (),
 ) -> MonteCarloTest:
-    """Test whether a series, or a table with one per column, cycles more than red noise would.
+    """Test whether a series cycles more than noise that only drifts would.
 
-    `window` is in samples; the default is a fifth of the series, and at most 20,000. With the
-    defaults, red noise has a chance of at most about `level` that anything is flagged.
+    Args:
+        series: Evenly spaced values with NaN in the gaps, or a table with a series per column.
+        window: In samples; the default is a fifth of the series, and at most 20,000.
+        surrogates: The number of series of noise to compare with.
+        seed: Of the surrogates; by default a fresh one, which the result states.
+        level: The chance that anything at all is flagged in a series without a cycle.
+        null: What such a series is like. "noisy" is red noise seen through observation error, and
+            "skewed" is the same after a logarithm; "auto" chooses between the two by the skewness.
+            Both look again behind each cycle found. "red" is plain AR(1) noise, for values
+            without error, and is what "auto" means with another basis or `known_components`.
+        basis: The EOFs: "null", the noise's own; "data", the series', which flatters the series;
+            or "procrustes", the series' with each surrogate's rotated to them.
+        joint: If false, each component is tested at `level` on its own.
+        components: How many leading EOFs the last two bases test; by default 20.
+        trend: The degree of a polynomial that the null holds beside the noise.
+        known_periods: The periods, in samples, of sines that it holds.
+        known_components: The series' own components that it holds, numbered from 0.
 
-    `basis` gives the EOFs: "null", the noise's own; "data", the series', which flatters the series;
-    or "procrustes", the series' with each surrogate's rotated to them. The last two test the
-    leading `components` (default 20). With ``joint=False`` each is tested at `level` on its own.
+    Returns:
+        The cycles found, the null that was used, and the spectrum with its limits.
 
-    The null hypothesis can hold, beside the noise, a polynomial of degree `trend`, sines of
-    `known_periods` (in samples), or the series' own `known_components`, numbered from 0.
+    Raises:
+        SSAError: If the series is too short, constant or not numeric, if a setting is out of
+            range, or if the work would pass a limit.
 
     >>> wave = np.sin(2 * np.pi * np.arange(500) / 20)
     >>> noise = RedNoise(0.7).sample(500, count=1, seed=1)[0]
@@ -156,7 +232,6 @@ def monte_carlo(
     if window is None:
         window = min(checks.check_window(None, record.length), MAX_WINDOW)
     window = checks.check_window(window, record.length)
-    name = checks.check_choice("null", null, NULLS)
     basis = checks.check_choice("basis", basis, BASES)
     level = checks.check_number("level", level, 1e-4, 0.5)
     fewest = max(MIN_SURROGATES, fewest_surrogates(level))
@@ -177,30 +252,27 @@ def monte_carlo(
     if known:
         _check_known(known, record, window, basis, count)
 
-    fitted = Null(record, trend, periods)
+    comparison = Comparison(window, surrogates, seed, level, bool(joint), basis, count, known)
+    null = _check_null(null, comparison)
+
+    tested, scales = _rescale(record, null, trend, periods)
+    if null == "auto":
+        null = "skewed" if any(scales) else "noisy"
+    fitted = (Null if null == "red" else NoisyNull)(tested, trend, periods)
     filled = fill(record, window)
-    frequencies, table = _project(fitted, window, surrogates, seed, basis, count, known)
-    variances, noise = table[0].copy(), table[1:]
-    p_values, limits = (rank_jointly if joint else rank_each)(variances, noise, level)
-    expected = noise.mean(axis=0)
-    noise.sort(axis=0)
-    tail = round(0.025 * (surrogates - 1))
-    found = find_cycles(
-        frequencies=frequencies,
-        variances=variances,
-        expected=expected,
-        limits=limits,
-        p_values=p_values,
-        window=window,
-        null=fitted,
-    )
+    spectrum = comparison.run(fitted)
+    if null == "red":
+        found = find_cycles(spectrum, fitted, window)
+    else:
+        found = find_in_turn(spectrum, fitted, comparison)
     cycles = tuple(cycle for cycle in found if not is_trend(cycle))
     if cycles:
         warn_if_too_long(max(cycle.period for cycle in cycles), window, record.length)
     if cycles and not cycles[0].is_peak:
+        example = ", such as counting error," if null == "red" else ""
         warnings.warn(
             f"the excess over red noise near a period of {cycles[0].period:,.1f} samples is broad, "
-            "not a clear peak; noise of another kind, such as counting error, can cause that",
+            f"not a clear peak; noise of another kind{example} can cause that",
             checks.SSAWarning,
             stacklevel=2,
         )
@@ -208,50 +280,47 @@ def monte_carlo(
         cycles=cycles,
         has_trend=any(map(is_trend, found)),
         noise=fitted.noise,
-        null=name,
+        null=null,
+        scales=scales,
         window=window,
         basis=basis,
         surrogates=surrogates,
         level=level,
         joint=bool(joint),
         seed=seed,
-        frequencies=frequencies,
-        variances=variances,
-        expected=expected,
-        low=noise[tail].copy(),
-        high=noise[-1 - tail].copy(),
-        limits=limits,
-        p_values=p_values,
+        **vars(spectrum),
+        _fitted=fitted,
+        _comparison=comparison,
+        _spectrum=spectrum,
         _record=record,
         _filled=filled,
     )
 
 
-def _project(
-    null: Null, window: int, surrogates: int, seed: int, basis: str, count: int, known: list[int]
-) -> tuple[Floats, Floats]:
-    """Return the EOFs' frequencies, and the variances of the data and then of each surrogate."""
-    # A generator: no surrogate is drawn before the noise has been fitted again below.
-    batches = chain([null.residuals[None]], null.surrogates(surrogates, seed))
-    if basis == "null" and not known:
-        coefficient = float(np.mean([noise.coefficient for noise in null.noise]))
-        frequencies = bases.red_noise_frequencies(coefficient, window)
-        return frequencies, bases.along_red_noise(batches, frequencies, null.residuals.shape[1])
+def _check_null(null: Any, comparison: Comparison) -> str:
+    null = checks.check_choice("null", null, NULLS)
+    if comparison.is_sinusoidal:
+        return null
+    if null not in ("auto", "red"):
+        raise SSAError(f"the null {null!r} needs the null basis and no known_components")
+    return "red"
 
-    solved = len(null.residuals) * window if known or basis == "procrustes" else count
-    eigenvalues, eofs, _ = eigenpairs(null.residuals, window, "toeplitz", solved)
-    if basis == "procrustes":
-        table = bases.rotated(batches, eigenvalues, eofs, window)[:, :count]
-        return dominant_frequencies(eofs[:, :count], window), table
-    if known:
-        others = null_space(eofs[:, known].T)
-        null.refit_beside(others, lag_covariances(null.residuals[0], window))
-        if basis == "null":
-            correlations = toeplitz(null.noise[0].coefficient ** np.arange(window))
-            eofs = others @ np.linalg.eigh(others.T @ correlations @ others)[1][:, ::-1]
-        else:
-            eofs = np.delete(eofs[:, :count], known, axis=1)
-    return dominant_frequencies(eofs, window), bases.along_eofs(batches, eofs, window)
+
+def _rescale(
+    record: Record, null: str, trend: int, periods: list[float]
+) -> tuple[Record, tuple[LogScale | None, ...]]:
+    """Return the record on the scale on which it is tested, and that scale for each channel."""
+    if null in ("red", "noisy"):
+        return record, (None,) * record.channels
+    # What is known may be lopsided itself, so the skew is judged without it.
+    residuals = Null(record, trend, periods).residuals
+    values, scales = record.values.copy(), []
+    for row, rest, gaps in zip(values, residuals, record.missing, strict=True):
+        is_skewed = null == "skewed" or abs(skewness(rest[~gaps])) > MOST_SKEWNESS
+        scales.append(scale := even_scale(row[~gaps]) if is_skewed else None)
+        if scale:
+            row[:] = scale.apply(row)
+    return replace(record, values=values), tuple(scales)
 
 
 def _check_periods(periods: Any, length: int) -> list[float]:

@@ -1,8 +1,12 @@
-"""The false-alarm rate and the power of the Monte Carlo SSA test, over seeded series."""
+"""The false-alarm rate and the power of the Monte Carlo SSA test, over seeded series.
+
+Name the parts to run (alarms, power, variants); by default all, which takes about 25 minutes.
+"""
 
 import sys
 import warnings
-from collections.abc import Iterable
+import zlib
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,82 +15,165 @@ from scipy.stats import binom
 
 import mcssa
 
-LENGTH, WINDOW, SERIES = 500, 50, 1000
-MOST_ALARMS, LEAST_POWER = 0.07, 0.90
-# The variants are many, so they get fewer series and surrogates.
-FEW_SERIES, FEW_SURROGATES = 300, 99
+SERIES, LENGTHS = 1000, (30, 100, 400, 1000)
+MOST_ALARMS, LEAST_POWER = 0.07, 0.95
+# Comparisons are many, so they get fewer series or surrogates.
+FEW_SERIES, FEW_SURROGATES = 300, 199
+
+Draw = Callable[[np.random.Generator, int], np.ndarray]
 
 
-def red_noise(coefficient: float, count: int, length: int = LENGTH, seed: int = 1) -> np.ndarray:
-    """Return AR(1) series of sd 1, made without the package's own generator."""
-    shocks = np.random.default_rng([seed, round(1000 * coefficient)]).normal(size=(count, length))
-    shocks[:, 1:] *= np.sqrt(1 - coefficient**2)
+def red(rng: np.random.Generator, length: int, coefficient: float = 0.7) -> np.ndarray:
+    """Return an AR(1) series of sd 1, made without the package's own generator."""
+    shocks = rng.normal(size=length)
+    shocks[1:] *= np.sqrt(1 - coefficient**2)
     return lfilter([1], [1, -coefficient], shocks)
 
 
-def run(ensemble: Iterable[Any], window: int, **settings: Any) -> list[mcssa.MonteCarloTest]:
-    return [mcssa.monte_carlo(x, window, seed=k, **settings) for k, x in enumerate(ensemble)]
+def noisy(rng: np.random.Generator, length: int, coefficient: float = 0.7) -> np.ndarray:
+    return red(rng, length, coefficient) + rng.normal(size=length)
 
 
-def alarms(ensemble: Iterable[Any], window: int = WINDOW, **settings: Any) -> float:
-    return float(np.mean([test.significant.any() for test in run(ensemble, window, **settings)]))
+def counts(rng: np.random.Generator, length: int, mean: float, sd: float) -> np.ndarray:
+    """Return Poisson counts whose rate is log-normal red noise."""
+    return rng.poisson(mean * np.exp(sd * red(rng, length, 0.8) - sd**2 / 2))
+
+
+def sine(rng: np.random.Generator, length: int, period: float) -> np.ndarray:
+    return np.sin(2 * np.pi * (np.arange(length) / period + rng.random()))
+
+
+KINDS: dict[str, Draw] = {
+    "AR(1) 0.7 with equal white noise": noisy,
+    "Poisson counts, mean 3": lambda rng, n: counts(rng, n, 3, 0.6),
+    "log-normal": lambda rng, n: np.exp(red(rng, n)),
+    "AR(1) 0.7": red,
+}
+FURTHER_KINDS: dict[str, Draw] = {
+    "AR(1) 0.95 with equal white noise": lambda rng, n: noisy(rng, n, 0.95),
+    "Poisson counts, mean 1, outbreaks": lambda rng, n: counts(rng, n, 1, 1),
+    "AR(1) 0.95": lambda rng, n: red(rng, n, 0.95),
+}
+
+
+def ensemble(name: str, draw: Draw, length: int, count: int = SERIES) -> list[np.ndarray]:
+    rng = np.random.default_rng([zlib.crc32(name.encode()), length])
+    return [draw(rng, length) for _ in range(count)]
+
+
+def run(series: Iterable[Any], **settings: Any) -> Iterable[mcssa.MonteCarloTest]:
+    return (mcssa.monte_carlo(x, seed=k, **settings) for k, x in enumerate(series))
+
+
+def flagged(series: Iterable[Any], **settings: Any) -> float:
+    return float(np.mean([test.significant.any() for test in run(series, **settings)]))
+
+
+def found(tests: Iterable[mcssa.MonteCarloTest], period: float, within: float) -> float:
+    hits = [
+        any(abs(each - period) <= within for each in test.significant_periods) for test in tests
+    ]
+    return float(np.mean(hits))
 
 
 def report(name: str, share: float, passed: bool | None = None) -> bool:
     verdict = {True: "ok", False: "FAILED", None: ""}[passed]
-    print(f"  {name:<58}{share:6.1%}  {verdict}", flush=True)
+    print(f"  {name:<66}{share:6.1%}  {verdict}", flush=True)
     return passed is not False
 
 
-def main() -> int:
-    warnings.simplefilter("ignore", mcssa.SSAWarning)
-    passed = []
-    print(f"The default test on {SERIES:,} series of {LENGTH} points, window {WINDOW}")
-    for coefficient in (0.3, 0.7, 0.95):
-        share = alarms(red_noise(coefficient, SERIES))
-        passed.append(
-            report(f"anything flagged, coefficient {coefficient}", share, share <= MOST_ALARMS)
+def alarms() -> Iterable[bool]:
+    for kinds, surrogates in ((KINDS, 1000), (FURTHER_KINDS, FEW_SURROGATES)):
+        print(f"Anything flagged by the default in {SERIES:,} series, {surrogates:,} surrogates")
+        for name, draw in kinds.items():
+            for length in LENGTHS:
+                share = flagged(ensemble(name, draw, length), surrogates=surrogates)
+                yield report(f"{name}, {length} points", share, share <= MOST_ALARMS)
+
+
+def power() -> Iterable[bool]:
+    few = {"surrogates": FEW_SURROGATES}
+    print(f"A sine found in {SERIES:,} series of AR(1) noise")
+    for length, window, period, amplitude in [
+        (500, 50, 20, 1),
+        (500, 50, 20, 0.7),
+        (100, 20, 10, 1),
+        (30, 6, 4, 1),
+    ]:
+        name = f"{length} points, period {period}, amplitude {amplitude}"
+        series = ensemble(
+            name, lambda r, n, a=amplitude, p=period: red(r, n) + a * sine(r, n, p), length
         )
-    phases = np.random.default_rng(2).uniform(0, 2 * np.pi, (SERIES, 1))
-    cycling = red_noise(0.7, SERIES, seed=2) + np.sin(2 * np.pi * np.arange(LENGTH) / 20 + phases)
-    found = [test.significant_periods for test in run(cycling, WINDOW)]
-    share = float(np.mean([any(abs(period - 20) <= 1 for period in each) for each in found]))
-    passed.append(report("a sine of period 20 found, to within 1", share, share >= LEAST_POWER))
-    report("a second period reported beside it", float(np.mean([len(each) > 1 for each in found])))
+        for null in ("auto", "red"):
+            share = found(run(series, window=window, null=null, **few), period, 0.05 * period)
+            is_target = (length, amplitude, null) == (500, 1, "auto")
+            yield report(f"{name}, null {null}", share, share >= LEAST_POWER if is_target else None)
+
+    print("Behind a sine of period 10 and amplitude 4, in 200 points with equal white noise")
+    series = ensemble("strong", lambda rng, n: noisy(rng, n) + 4 * sine(rng, n, 10), 200)
+    share = float(np.mean([len(test.cycles) > 1 for test in run(series, **few)]))
+    yield report(f"a false second cycle, {SERIES:,} series", share, share <= MOST_ALARMS)
+    rng = np.random.default_rng(1)
+    series = [x + sine(rng, 200, 4) for x in series[:FEW_SERIES]]
+    for null in ("auto", "red"):
+        share = found(run(series, null=null, **few), 4, 0.2)
+        yield report(f"period 4 and amplitude 1 found, null {null}", share)
+
+    print(f"A sine of the stated detectable amplitude found in {FEW_SERIES} series (aim: 80%)")
+    for length, period in ((30, 4), (100, 10), (400, 40)):
+        series = []
+        for test in run(ensemble("detectable", noisy, length, 30), null="noisy"):
+            if np.isfinite(amplitude := test.detectable_amplitude(period)):
+                draws = test.noise[0].sample(length, count=FEW_SERIES // 30, seed=rng)
+                series += [x + amplitude * sine(rng, length, period) for x in draws]
+        share = found(run(series, **few), period, period**2 / length)
+        yield report(f"{length} points, period {period}", share, 0.7 <= share <= 0.9)
+
+
+def variants() -> Iterable[bool]:
+    def gappy(rng: np.random.Generator, length: int) -> np.ndarray:
+        return np.where(rng.random(length) < 0.2, np.nan, noisy(rng, length))
+
+    def channels(rng: np.random.Generator, length: int) -> np.ndarray:
+        shared = red(rng, length, 0.9)
+        return np.array([shared + noisy(rng, length) for _ in range(3)]).T
+
+    def seasonal(rng: np.random.Generator, length: int) -> np.ndarray:
+        return noisy(rng, length) + np.arange(length) / 50 + 3 * sine(rng, length, 12)
+
+    def share(name: str, draw: Draw, length: int, **settings: Any) -> float:
+        return flagged(ensemble(name, draw, length, FEW_SERIES), surrogates=99, **settings)
 
     most = binom.ppf(0.999, FEW_SERIES, 0.05) / FEW_SERIES
     print(f"Anything flagged in {FEW_SERIES} series (chance allows up to {most:.1%})")
-    noise = red_noise(0.7, FEW_SERIES, seed=3)
-    short = noise[:, :100]
-    time = np.arange(LENGTH)
-    gappy = np.where(np.random.default_rng(3).random(short.shape) < 0.2, np.nan, short)
-    channels = red_noise(0.7, 3 * FEW_SERIES, 100, seed=4).reshape(-1, 3, 100).transpose(0, 2, 1)
-    cases: dict[str, tuple[Any, int, dict[str, Any]]] = {
-        "40 points, window 8": (noise[:, :40], 8, {}),
-        "coefficient 0.995, window 100": (red_noise(0.995, FEW_SERIES), 100, {}),
-        "100 points, a fifth of them missing": (gappy, 20, {}),
-        "100 points, three correlated channels": (channels @ np.triu(np.ones((3, 3))), 20, {}),
-        "a known trend and cycle": (
-            noise + time / 50 + 3 * np.sin(2 * np.pi * time / 12),
-            WINDOW,
-            {"trend": 1, "known_periods": 12},
-        ),
+    cases: dict[str, tuple[Draw, int, dict[str, Any]]] = {
+        "a fifth of 100 points missing": (gappy, 100, {}),
+        "three correlated channels of 100 points": (channels, 100, {}),
+        "a known trend and cycle in 100 points": (seasonal, 100, {"trend": 1, "known_periods": 12}),
+        "AR(1) 0.995, 500 points": (lambda rng, n: red(rng, n, 0.995), 500, {}),
+        "AR(1) 0.7, 500 points, null red": (red, 500, {"null": "red"}),
     }
-    for name, (ensemble, window, settings) in cases.items():
-        share = alarms(ensemble, window, surrogates=FEW_SURROGATES, **settings)
-        passed.append(report(name, share, bool(share <= most)))
+    for name, (draw, length, settings) in cases.items():
+        rate = share(name, draw, length, **settings)
+        yield report(name, rate, bool(rate <= most))
 
-    print("For comparison, the other variants on those series, at window 20")
-    variants: dict[str, dict[str, Any]] = {
+    print("For comparison, the red null on series that are not AR(1)")
+    for name, draw in list(KINDS.items())[:3]:
+        for length in (100, 400):
+            yield report(f"{name}, {length} points", share(name, draw, length, null="red"))
+    print("And its other variants on 500 points of AR(1) 0.7, at window 20")
+    others: dict[str, dict[str, Any]] = {
         "null basis, each component alone": {"joint": False},
         "data basis, all together": {"basis": "data"},
         "data basis, each component alone": {"basis": "data", "joint": False},
         "Procrustes rotation, all together": {"basis": "procrustes"},
     }
-    for name, settings in variants.items():
-        report(name, alarms(noise, 20, surrogates=FEW_SURROGATES, **settings))
-    return int(not all(passed))
+    for name, settings in others.items():
+        yield report(name, share("bases", red, 500, window=20, null="red", **settings))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    warnings.simplefilter("ignore", mcssa.SSAWarning)
+    parts = {part.__name__: part for part in (alarms, power, variants)}
+    passed = [each for name in sys.argv[1:] or parts for each in parts[name]()]
+    sys.exit(int(not all(passed)))

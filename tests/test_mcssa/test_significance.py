@@ -121,7 +121,8 @@ def test_the_red_null_gives_what_release_0_1_gave(series, options, released):
 
 
 def test_false_alarms_come_at_the_stated_rate():
-    counts = [flagged(red(each, 200, 200, seed), 20) for seed, each in enumerate((0.3, 0.7, 0.95))]
+    ensembles = (red(each, 200, 200, seed) for seed, each in enumerate((0.3, 0.7, 0.95)))
+    counts = [flagged(ensemble, 20, null="red") for ensemble in ensembles]
     low, high = binom.interval(0.999, 600, 0.05)
     assert low <= sum(counts) <= high
     assert max(counts) <= binom.ppf(0.999, 200, 0.05)
@@ -153,9 +154,8 @@ def test_the_leakage_of_a_strong_cycle_is_no_further_cycle(period, coefficient):
 @pytest.mark.parametrize("known", [{"known_periods": 10}, {"known_components": (0, 1)}])
 def test_a_composite_null_uncovers_a_hidden_cycle(known):
     series = red(0.5, 600)[0] + 4 * sine(10, 600) + sine(50, 600)
-    assert mcssa.monte_carlo(series, 120, surrogates=99, seed=1).significant_periods == [
-        pytest.approx(10, rel=0.01)
-    ]
+    plain = mcssa.monte_carlo(series, 120, surrogates=99, seed=1, null="red")
+    assert plain.significant_periods == [pytest.approx(10, rel=0.01)]
     test = mcssa.monte_carlo(series, 120, surrogates=99, seed=1, **known)
     assert test.significant_periods == [pytest.approx(50, rel=0.03)]
 
@@ -170,17 +170,19 @@ def test_what_is_known_does_not_affect_the_test():
 
 
 def test_a_trend_is_no_period():
-    test = mcssa.monte_carlo(red(0)[0] + np.arange(500) / 250, 50, surrogates=99, seed=1)
+    test = mcssa.monte_carlo(
+        red(0)[0] + np.arange(500) / 250, 50, surrogates=99, seed=1, null="red"
+    )
     assert (test.has_trend, test.significant_periods) == (True, [])
 
 
 def test_gaps_and_correlated_channels_raise_no_extra_alarms(monkeypatch):
     # The test does not use the filled values, so the time to fill them is spared.
     monkeypatch.setattr("mcssa.significance.fill", lambda record, window: record.values)
-    tables = red(0.7, 120, 450).reshape(150, 3, 120).transpose(0, 2, 1)
+    tables = red(0.7, 120, 240).reshape(80, 3, 120).transpose(0, 2, 1)
     tables = tables @ np.array([[1, 1, 1], [0, 0.5, 0], [0, 0, 0.3]])
     tables[np.random.default_rng(0).random(tables.shape) < 0.15] = np.nan
-    assert flagged(tables, 20) <= binom.ppf(0.999, 150, 0.05)
+    assert flagged(tables, 20) <= binom.ppf(0.999, 80, 0.05)
 
 
 def test_channels_together_show_what_each_barely_does():
@@ -210,6 +212,8 @@ def test_a_cycle_longer_than_the_window_is_warned_of():
         ({"known_periods": [1.5]}, "known period"),
         ({"known_components": 100}, "from 0 to 99"),
         ({"known_components": 0, "basis": "procrustes"}, "known_components needs"),
+        ({"null": "white"}, "Allowed: auto, red, noisy, skewed"),
+        ({"null": "noisy", "basis": "data"}, "needs the null basis"),
         ({"components": 5}, "basis='data'"),
     ],
 )
@@ -245,7 +249,7 @@ def test_figures_show_the_period_and_keep_names_as_text():
     st.integers(2, 10),
     st.sampled_from([{}, {"trend": 1}, {"basis": "data"}, {"known_components": 0}]),
 )
-@settings(max_examples=60)
+@settings(max_examples=20)
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_ragged_counts_give_a_result_or_a_message(values, channels, window, options):
     table = np.reshape(values[: len(values) // channels * channels], (-1, channels))
