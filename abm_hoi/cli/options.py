@@ -15,6 +15,14 @@ Scheduler = Annotated[
 Sheet = Annotated[str | None, typer.Option(help="A workbook's sheet.  [default: first]")]
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="'.' or ','.  [default: found]")]
 Encoding = Annotated[str | None, typer.Option(help="Such as cp1250.  [default: found]")]
+Missing = Annotated[
+    list[str] | None,
+    typer.Option(metavar="CODE", help="Stands for a missing value, or 'none'; repeatable."),
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows; repeatable."),
+]
 
 ModelFile = Annotated[
     Path | None,

@@ -105,8 +105,12 @@ def _date(fields: list[str], order: str, last_year: int | None) -> datetime:
         order = "mdy"
     named = dict(zip(order, fields, strict=True))
     month, day = named["m"], named.get("d", "1")
-    number = int(month) if month.isdigit() else _MONTHS.get(month[:4], _MONTHS.get(month[:3], 0))
-    return datetime(_year(named["y"], last_year), number, int(day))
+    return datetime(_year(named["y"], last_year), month_number(month), int(day))
+
+
+def month_number(name: str) -> int:
+    """Return the number of a month that is given in digits or in lower case; 0 for other text."""
+    return int(name) if name.isdecimal() else _MONTHS.get(name[:4], _MONTHS.get(name[:3], 0))
 
 
 def _year(field: str, last: int | None) -> int:

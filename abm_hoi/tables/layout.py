@@ -19,9 +19,11 @@ _FAULT = re.compile(r"#(?:[A-Z/0]+[!?]|N/?[ABDV]|n/a)")  # A spreadsheet's, such
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
-def find_table(path: PathLike, rows: list[Row], header: bool | None) -> tuple[list[str], list[Row]]:
+def find_table(
+    path: PathLike, rows: list[Row], header: bool | None, delimiter: str
+) -> tuple[list[str], list[Row]]:
     """Return the columns' names and the rows of data, all of one width."""
-    rows = _without_comments(rows)
+    rows = _without_comments(rows, delimiter)
     if not rows:
         raise InputError(f"{path} is empty")
     start, has_names = _find_start(path, rows[:_SAMPLE_ROWS])
@@ -35,6 +37,8 @@ def find_table(path: PathLike, rows: list[Row], header: bool | None) -> tuple[li
         raise InputError(f"{path} has no rows of data under its header")
     if has_names:
         top = _aligned(path, top, body)
+    if delimiter == " ":
+        _check_spaced(path, top, body)
 
     width = max(len(top), *(len(row.cells) for row in body))
     for cells in (top, *(row.cells for row in body)):
@@ -69,7 +73,7 @@ def _extent(row: Row) -> int:
     return extent
 
 
-def _without_comments(rows: list[Row]) -> list[Row]:
+def _without_comments(rows: list[Row], delimiter: str) -> list[Row]:
     """Drop rows that start with #, except a header: "# year,count", as NumPy writes, or "#,n"."""
     is_comment = [row.cells[0][:1] == "#" and not _FAULT.fullmatch(row.cells[0]) for row in rows]
     if all(is_comment):
@@ -77,8 +81,14 @@ def _without_comments(rows: list[Row]) -> list[Row]:
     first = is_comment.index(False)
     if first and not all(map(_is_word, filter(None, rows[first].cells))):
         number, cells = rows[first - 1]
-        cells = cells[1:] if cells[0] == "#" and len(cells) > len(rows[first].cells) else cells
-        if len(cells) == len(rows[first].cells):
+        width = len(rows[first].cells)
+        # Among spaces a lone # opens a comment, unless it stands above the numbers of the rows.
+        counts_rows = [row.cells[0] for row in rows[first : first + 2]] in (["0", "1"], ["1", "2"])
+        if cells[0] == "#" and (len(cells) > width or (delimiter == " " and not counts_rows)):
+            cells = cells[1:]
+        if len(cells) == width and (
+            not any(map(_is_value, cells)) or _numbers_are_names([Row(number, cells), rows[first]])
+        ):
             rows[first - 1] = Row(number, [cells[0].lstrip("# ") or "#", *cells[1:]])
             is_comment[first - 1] = False
     # Below the header, a full row that starts with # is data: plot #3, say.
@@ -185,3 +195,20 @@ def _aligned(path: PathLike, top: list[str], body: list[Row]) -> list[str]:
                 f"{len(top)}; name every column, and put quotes round a cell that holds a delimiter"
             )
     return list(top)
+
+
+def _check_spaced(path: PathLike, top: list[str], body: list[Row]) -> None:
+    """Spaces show no empty cell, so a spare name or a short row shifts all that follows it."""
+    widest = max(len(row.cells) for row in body)
+    if len(top) > widest:
+        raise InputError(
+            f"{path}: the header has {len(top)} names, but the rows have {widest} cells; put "
+            "quotes round a name that holds a space, or # before a line that is no header"
+        )
+    usual = median_high(len(row.cells) for row in body)
+    if short := next((row for row in body[1:-1] if len(row.cells) < usual), None):
+        warnings.warn(
+            f"{path}, row {short.number} has {len(short.cells)} cells and most have {usual}; the "
+            "last were taken as missing, so write NA for any other that is",
+            stacklevel=2,
+        )

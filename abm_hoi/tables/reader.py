@@ -1,15 +1,19 @@
-"""A user's file as a DataFrame, and its columns by name."""
+"""A user's file as a DataFrame."""
 
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from abm_hoi._support.files import PathLike
-from abm_hoi.errors import InputError, check_choice, unknown
-from abm_hoi.tables.cells import name_key, read_sheet
+from abm_hoi.errors import InputError, check_choice
+from abm_hoi.tables import codes, netlogo
+from abm_hoi.tables.cells import read_sheet
+from abm_hoi.tables.columns import Where, select_rows, spell
 from abm_hoi.tables.layout import find_table
 from abm_hoi.tables.numbers import OTHER_MARK, Spellings, is_missing, is_number
+from abm_hoi.tables.times import find_time
 
 
 def read_table(
@@ -19,23 +23,47 @@ def read_table(
     header: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    missing: float | str | Iterable[float | str] | None = None,
+    where: Where | None = None,
 ) -> pd.DataFrame:
-    """Return the table in a CSV, TSV or xlsx file.
+    """Read the table in a CSV, TSV or xlsx file, or in an export of NetLogo's.
 
-    A column of numbers is int64 or float64; any other, dates included, is trimmed text. Missing
-    values are NaN. The index is each row's number in the file, for messages to cite.
+    Args:
+        path: The file. Its content decides the format, not its suffix.
+        sheet: A workbook's sheet; by default the first visible one with a table.
+        header: Whether the first row holds names. By default it does, unless it reads as data
+            above columns of numbers.
+        decimal: The decimal mark, "." or ",", where the file leaves it open.
+        encoding: Such as "cp1250", for a file that is not Unicode.
+        missing: Codes for a missing value, such as -999; the time is not searched for them.
+            `numeric_column` refuses any likely code that is left, unless "none" is among these.
+        where: The rows to keep, as ``{"species": "vole"}`` or ``["species=vole"]``. Several values
+            for one column keep the rows with any of them.
 
-    By default the first row is a header unless it reads as data above columns of numbers; `header`
-    overrules that. Columns without a name are "column 1", "column 2" and so on, and
-    ``frame.attrs["header"]`` says whether any had one. `decimal` ("." or ",") and `encoding`
-    settle what a file leaves open.
+    Returns:
+        The table. A column of numbers is int64 or float64; any other, dates included, is trimmed
+        text. Missing values are NaN. The index is each row's number in the file, for messages to
+        cite. Columns without a name are "column 1", "column 2" and so on, and
+        ``frame.attrs["header"]`` says whether any had one.
+
+    Raises:
+        InputError: If the file cannot be read, is too large or can mean two things, or if no row
+            has a value that `where` asks for.
     """
     if decimal is not None:
         check_choice("decimal mark", decimal, ".,")
     source = read_sheet(path, sheet=sheet, encoding=encoding)
-    names, rows = find_table(path, source.rows, header)
+    names, rows = find_table(path, netlogo.plain_rows(path, source.rows), header, source.delimiter)
+    listed = (
+        missing if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing]
+    )
+    given = {spell(code).strip() for code in listed if code is not None}
+    words = {code for code in given - {"none"} if not is_number(code)}
     index = pd.Index([row.number for row in rows], name="row")
-    cells = {name: [row.cells[k] for row in rows] for k, name in enumerate(names)}
+    cells = {
+        name: ["" if row.cells[k] in words else row.cells[k] for row in rows]
+        for k, name in enumerate(names)
+    }
     spellings = {name: Spellings(cells[name], source.stored) for name in names}
     marks = set().union(*(each.marks for each in spellings.values() if not each.text))
 
@@ -69,7 +97,11 @@ def read_table(
         columns[name] = pd.Series(numbers.astype(np.int64) if is_whole else numbers, index)
     frame = pd.DataFrame(columns)
     frame.attrs["header"] = names != [f"column {k + 1}" for k in range(len(names))]
-    return frame
+    frame.attrs[codes.UNSETTLED] = "none" not in given
+    if coded := codes.numbers_of(given - words - {"none"}):
+        for name in frame.columns.difference(find_time(frame)):
+            frame[name] = frame[name].mask(frame[name].isin([*coded, *given - {"none"}]))
+    return select_rows(frame, where) if where else frame
 
 
 def _decimal_mark(spelling: Spellings, marks: set[str], delimiter: str) -> str | None:
@@ -90,33 +122,3 @@ def _decimal_mark(spelling: Spellings, marks: set[str], delimiter: str) -> str |
     if delimiter == ";":
         return "," if mark == "," else None
     return "." if mark == "." else None
-
-
-def find_column(frame: pd.DataFrame, name: str) -> str:
-    """Return the column that `name` means, whatever its case and stray spaces."""
-    if name in frame.columns:
-        return name
-    for key in (name_key, lambda text: name_key(text).replace("_", " ")):
-        matches = [column for column in frame.columns if key(column) == key(name)]
-        if len(matches) > 1:
-            raise InputError(f"column {name!r} could be {' or '.join(map(repr, matches))}")
-        if matches:
-            return matches[0]
-    raise unknown("column", name, map(str, frame.columns))
-
-
-def numeric_column(frame: pd.DataFrame, name: str) -> pd.Series:
-    """Return a column as floats, or refuse it with the first row that is not a number."""
-    column = frame[find_column(frame, name)]
-    if column.dtype.kind in "iufb":
-        return column.astype(float)
-    for row, cell in column.dropna().items():
-        if not (is_number(str(cell)) or is_missing(str(cell))):
-            raise InputError(
-                f"row {row}: {str(cell)[:60]!r} in column {column.name!r} is not a number; "
-                "correct it, or leave the cell empty"
-            )
-    try:
-        return column.astype(float)
-    except ValueError:
-        raise InputError(f"column {column.name!r} holds text, not numbers") from None

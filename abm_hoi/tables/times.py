@@ -1,23 +1,27 @@
 """Put a table's rows on an even grid of times, with the missing rows as gaps."""
 
 import re
+import shlex
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from abm_hoi.errors import InputError
+from abm_hoi.tables import netlogo
 from abm_hoi.tables.cells import name_key
+from abm_hoi.tables.columns import SELECTED, find_column, numeric_column, spell
 from abm_hoi.tables.dates import DateError, readings
 from abm_hoi.tables.numbers import is_missing, is_number
-from abm_hoi.tables.reader import find_column, numeric_column
 
 # A time may be this share of a step away from its place.
 JITTER = 0.02
+_LABELS_TRIED = 8
 
 _UNIT_NAMES = {
     "year": "yr jahr jaar année annee año anno ano",
@@ -48,15 +52,23 @@ Cite = Callable[[int], str]
 
 @dataclass(frozen=True, eq=False)
 class TimeSeries:
-    """Evenly spaced `values`, with NaN in the gaps. A row lasts `step` of `unit`.
+    """One or more series on an even grid of times.
 
-    `time` names the columns that gave the times; without any, the unit is the sample.
+    Attributes:
+        values: A column for each series, indexed by the time, with NaN in the gaps.
+        time: The columns that gave the times, if any did.
+        step: How long a row lasts, in `unit`.
+        unit: The unit of time, in the singular; "sample" without a time column.
     """
 
     values: pd.DataFrame
     time: tuple[str, ...] = ()
     step: float = 1
     unit: str = "sample"
+
+
+class _RepeatError(InputError):
+    """Two rows have the same time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +80,16 @@ class _Grid:
 
 
 def find_time(frame: pd.DataFrame) -> tuple[str, ...]:
-    """Return the column that holds the time, or those of year, month and day; () for none."""
+    """Find the time among a table's columns, by their dates or their names.
+
+    Args:
+        frame: A table from `read_table`.
+
+    Returns:
+        The column that holds the time, or those of year, month and day; () for none.
+    """
+    if netlogo.STEP in frame:
+        return (netlogo.STEP,)
     for name in frame:
         first = frame[name].dropna().head(5)
         if first.dtype.kind == "O" and len(first) and all(map(_is_date, first)):
@@ -87,13 +108,22 @@ def find_time(frame: pd.DataFrame) -> tuple[str, ...]:
 
 
 def time_series(frame: pd.DataFrame, columns: Sequence[str], time: Sequence[str]) -> TimeSeries:
-    """Return numeric `columns` of a table from `read_table`, evenly spaced by the `time` columns.
+    """Put columns of numbers on an even grid of times.
 
-    Rows missing from a regular time become gaps. Uneven or repeated times are refused.
+    Args:
+        frame: A table from `read_table`.
+        columns: The series.
+        time: The columns that hold the time; none to take the rows as evenly spaced.
+
+    Returns:
+        The series. Rows missing from a regular time are gaps.
+
+    Raises:
+        InputError: If a value is not a finite number or is a likely code for a missing one, or if
+            the times are uneven or repeated.
     """
-    values = pd.DataFrame(
-        {each.name: each for each in (numeric_column(frame, name) for name in columns)}
-    )
+    numbers = (numeric_column(frame, name) for name in columns)
+    values = pd.DataFrame({each.name: each.to_numpy() for each in numbers}, frame.index)
     for name, column in values.items():
         if np.isinf(column).any():
             raise InputError(
@@ -103,7 +133,8 @@ def time_series(frame: pd.DataFrame, columns: Sequence[str], time: Sequence[str]
     names = tuple(find_column(frame, name) for name in time)
     filled = np.flatnonzero(values.notna().any(axis=1))
     if not names or len(filled) < 2:
-        if len(set(jumps := np.diff(values.index))) > 1:
+        jumps = np.diff(values.index)
+        if not (names or frame.attrs.get(SELECTED)) and len(set(jumps)) > 1:
             warnings.warn(
                 f"skipped the empty row after row {values.index[jumps.argmax()]}, and any others; "
                 "if they are missing values, write NA in them or add a time column",
@@ -111,15 +142,38 @@ def time_series(frame: pd.DataFrame, columns: Sequence[str], time: Sequence[str]
             )
         return TimeSeries(values.reset_index(drop=True).rename_axis("sample"))
 
-    values = values.iloc[filled[0] : filled[-1] + 1]
-    times = frame.loc[values.index, list(names)]
+    values, frame = (each.iloc[filled[0] : filled[-1] + 1] for each in (values, frame))
+    times = frame[list(names)]
+    times.attrs = {}  # A time of -1 or 999 is no code.
     timeless = times.map(lambda cell: is_missing(str(cell))).any(axis=1)
     if (lost := timeless & values.notna().any(axis=1)).any():
         raise InputError(f"row {lost.idxmax()} has a value but no {' or '.join(map(repr, names))}")
     values, times = values[~timeless], times[~timeless]
-    grid = _find_grid(times)
+    try:
+        grid = _find_grid(times)
+    except _RepeatError as error:
+        others = frame[~timeless].drop(columns=[*names, *values])
+        raise InputError(f"{error}; {_tell_apart(times, others)}") from None
     even = values.set_axis(grid.places).reindex(range(len(grid.index)))
     return TimeSeries(even.set_axis(grid.index.rename(names[0])), names, grid.step, grid.unit)
+
+
+def _tell_apart(times: pd.DataFrame, others: pd.DataFrame) -> str:
+    """Return advice that names the fewest columns that give each time one row."""
+    kinds = others.nunique()
+    # A measurement tells any rows apart, but it does not recur as a label does.
+    labels = list(kinds.index[(kinds > 1) & (kinds <= len(times) / 3)][:_LABELS_TRIED])
+    labels.sort(key=lambda name: others[name].dtype.kind in "if")
+    for names in (each for count in (1, 2, 3) for each in combinations(labels, count)):
+        rows = times.assign(**{name: others[name].to_numpy() for name in names})
+        if not rows.duplicated().any():
+            where = (f"{name}={spell(others[name].iloc[0])}" for name in names)
+            return (
+                f"the rows differ in {' and '.join(map(repr, names))}: choose one series with "
+                f"{' '.join(f'--where {shlex.quote(each)}' for each in where)}, or take each with "
+                f"{' '.join(f'--by {shlex.quote(name)}' for name in names)}"
+            )
+    return "keep one row for each time, with each series in a column of its own"
 
 
 def _words(name: str) -> list[str]:
@@ -142,7 +196,7 @@ def _is_date(cell: str) -> bool:
 
 def _find_grid(times: pd.DataFrame) -> _Grid:
     name = times.columns[0]
-    spelt = [list(map(_spell, times[column].tolist())) for column in times]
+    spelt = [list(map(spell, times[column].tolist())) for column in times]
     cells = [" ".join(parts) for parts in zip(*spelt, strict=True)]
 
     def cite(position: int) -> str:
@@ -189,10 +243,6 @@ def _find_grid(times: pd.DataFrame) -> _Grid:
                 "write dates as 2024-12-31"
             )
     return best
-
-
-def _spell(cell: object) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 
 def _is_season(cell: str) -> bool:
@@ -254,10 +304,7 @@ def _places(
     jumps = np.diff(times[order])
     if not jumps.all():
         k = int(jumps.argmin())
-        raise InputError(
-            f"{cite(order[k + 1])} repeats the time of {cite(order[k])}; "
-            "keep one row for each time, with each series in a column of its own"
-        )
+        raise _RepeatError(f"{cite(order[k + 1])} repeats the time of {cite(order[k])}")
     usual = float(np.quantile(jumps, 0.25, method="lower"))
     single = jumps[np.abs(jumps - usual) <= 0.3 * usual]
     is_rounded = (

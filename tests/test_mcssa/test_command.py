@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -6,6 +7,7 @@ import pytest
 
 import mcssa
 
+FILES = Path(__file__).parents[1] / "test_tables/files"
 COUNTS = (
     50
     + 9 * np.sin(2 * np.pi * np.arange(120) / 12)
@@ -38,6 +40,8 @@ def test_plain_words(cli, voles):
     assert "Window: 24 samples (the default)" in out
     out = cli("ssa", voles, "--column", "voles", "--seed", 1, "--known-period", 12).out
     assert "No cycle is significant" in out
+    assert re.search(r"four times in five:\n  at a period of 4.00 samples, or 12.0 months: ±", out)
+    assert "Null: noisy" in out
 
 
 def test_missing_rows_are_gaps_and_out_writes_everything(cli, voles, tmp_path):
@@ -78,3 +82,32 @@ def test_mistakes_get_one_message(cli, voles, arguments, message):
     outcome = cli("ssa", voles, *arguments)
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "periods"),
+    [
+        ("commented_header.txt", ["--column", "column 4"], [12]),
+        ("missing_code.csv", ["--missing", -999], [8]),
+        ("behaviorspace_one_run.csv", [], [10]),
+        ("behaviorspace_table.csv", ["--by", "run number"], [10, 10]),
+        ("netlogo_plot.csv", ["--column", "voles"], [10]),
+        ("year_by_month.txt", ["--missing", -99.99], [40]),
+        ("long_species.csv", ["--where", "species=hare"], [8]),
+        ("long_species.csv", ["--by", "species"], [4, 8]),
+        ("poisson_no_cycle.csv", [], []),
+    ],
+)
+def test_published_layouts_give_the_periods_that_were_put_in(cli, name, arguments, periods):
+    result = cli("ssa", FILES / name, *arguments, "--seed", 1, "--json").json
+    each = result["series"].values() if "series" in result else [result]
+    found = [period for series in each for period in series["significant_periods"]]
+    assert found == pytest.approx(periods, rel=0.01)
+
+
+def test_by_shares_the_level_and_names_what_it_cannot_test(cli, tmp_path):
+    extinct = "".join(f"{year},lynx,0\n" for year in range(1980, 2020))
+    (path := tmp_path / "long.csv").write_text((FILES / "long_species.csv").read_text() + extinct)
+    out = cli("ssa", path, "--by", "species", "--level", 0.06).out
+    assert "Each is tested at 2%, for 6% over all" in out
+    assert re.search("species=lynx\nNot tested: .* is constant", out)

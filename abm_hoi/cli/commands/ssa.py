@@ -1,6 +1,7 @@
 """``abm-hoi ssa``."""
 
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,8 +12,7 @@ from abm_hoi.cli import options, output
 from abm_hoi.errors import InputError
 
 if TYPE_CHECKING:
-    from abm_hoi.tables import TimeSeries
-    from mcssa import MonteCarloTest
+    from abm_hoi.cycles import CycleVerdict, CycleVerdicts
 
 app = typer.Typer()
 
@@ -30,11 +30,23 @@ def ssa(
         str | None,
         typer.Option(metavar="NAME", help="The time column, or 'none'.  [default: found]"),
     ] = None,
+    where: options.Where = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Test each species, site or run; one level over all."),
+    ] = None,
+    missing: options.Missing = None,
     window: Annotated[
         int | None, typer.Option(help="In samples.  [default: a fifth of the series]")
     ] = None,
-    surrogates: Annotated[int, typer.Option(help="Series of red noise to compare with.")] = 1000,
+    surrogates: Annotated[
+        int | None, typer.Option(help="Series of noise to compare with.  [default: 1000]")
+    ] = None,
     level: Annotated[float, typer.Option(help="Chance that noise is flagged at all.")] = 0.05,
+    null: Annotated[
+        str,
+        typer.Option(help="noisy (red noise and error), skewed (its log), auto (either) or red."),
+    ] = "auto",
     basis: Annotated[str, typer.Option(help="null, data or procrustes.")] = "null",
     trend: Annotated[int, typer.Option(help="Allow for a polynomial of this degree.")] = 0,
     known_period: Annotated[
@@ -51,88 +63,42 @@ def ssa(
     as_json: options.Json = False,
 ) -> None:
     """Test whether a series cycles, or only drifts like red noise."""
-    import mcssa
+    from abm_hoi import cycles, tables
 
-    series = _read(file, column, time, sheet=sheet, decimal=decimal, encoding=encoding)
+    frame = tables.read_table(
+        file, sheet=sheet, decimal=decimal, encoding=encoding, missing=missing, where=where
+    )
     try:
-        test = mcssa.monte_carlo(
-            series.values,
-            window,
-            surrogates=surrogates,
-            seed=seed,
-            level=level,
-            basis=basis,
-            trend=trend,
-            known_periods=known_period or (),
+        series = (
+            tables.split_series(frame, by, column or (), time)
+            if by
+            else tables.find_series(frame, column or (), time)
         )
-        result = _result(test, series) | {"trend": trend, "known_periods": known_period or []}
-    except mcssa.SSAError as error:
-        raise InputError(str(error)) from None
-    if out:
-        _write(out, test, series)
-    if as_json:
-        output.print_json(result)
-    else:
-        print(_in_words(result, window_was_given=window is not None))
-
-
-def _read(file: Path, columns: list[str] | None, time: str | None, **how: Any) -> "TimeSeries":
-    from abm_hoi import tables
-
-    frame = tables.read_table(file, **how)
-    chosen = [tables.find_column(frame, name) for name in columns or ()]
-    if time is None:
-        times = tables.find_time(frame.drop(columns=chosen))
-    else:
-        times = () if time.lower() == "none" else (tables.find_column(frame, time),)
-    if not chosen:
-        others = [name for name in frame if name not in times]
-        chosen = [name for name in others if frame[name].dtype.kind in "if"] or others
-        if len(chosen) != 1:
-            listed = ", ".join(chosen[:20] or frame.columns) + ", ..." * (len(chosen) > 20)
-            raise InputError(f"choose the series with --column. Allowed: {listed}")
-    try:
-        return tables.time_series(frame, chosen, times)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-
-
-def _result(test: "MonteCarloTest", series: "TimeSeries") -> dict[str, Any]:
-    from abm_hoi import __version__
-
-    analysed = test.decomposition.series
-    first, last = (str(time).removesuffix(" 00:00:00") for time in analysed.index[[0, -1]])
-    return {
-        "columns": list(analysed),
-        "samples": len(analysed),
-        "gaps": test.decomposition.gaps,
-        "time": {
-            "columns": series.time,
-            "first": first,
-            "last": last,
-            "step": series.step,
-            "unit": series.unit,
+    settings: dict[str, Any] = {} if surrogates is None else {"surrogates": surrogates}
+    settings |= {"window": window, "seed": seed, "level": level, "null": null, "basis": basis}
+    settings |= {"trend": trend, "known_periods": known_period or ()}
+    found: CycleVerdict | CycleVerdicts
+    if isinstance(series, dict):
+        found = cycles.check_cycles_in_each(series, **settings)
+        folders = {
+            _folder(k, label): each for k, (label, each) in enumerate(found.verdicts.items(), 1)
         }
-        if series.time
-        else None,
-        "window": test.window,
-        "vmeof": test.decomposition.vmeof,
-        "significant_periods": test.significant_periods,
-        "cycles": [
-            {
-                "period": cycle.period,
-                "period_in_time_units": cycle.period * series.step if series.time else None,
-                "p_value": cycle.p_value,
-                "is_peak": cycle.is_peak,
-            }
-            for cycle in test.cycles
-        ],
-        "has_trend": test.has_trend,
-        "p_value": test.p_value,
-        "red_noise_coefficients": [noise.coefficient for noise in test.noise],
-        **{key: getattr(test, key) for key in ("basis", "level", "surrogates", "seed")},
-        "version": __version__,
-    }
+    else:
+        found = cycles.check_cycles(series, **settings)
+        folders = {"": found}
+    if out:
+        for name, verdict in folders.items():
+            _write(out / name, verdict)
+    if as_json:
+        output.print_json(found.to_dict())
+    else:
+        print((_each_in_words if by else _in_words)(found.to_dict(), is_default=window is None))
+
+
+def _folder(number: int, label: str) -> str:
+    return "-".join([str(number), *re.findall(r"[^\W_]+", label[:60])])
 
 
 def _figures(value: float) -> str:
@@ -140,7 +106,34 @@ def _figures(value: float) -> str:
     return f"{value:,.{max(0, 2 - math.floor(math.log10(value)))}f}"
 
 
-def _in_words(result: dict[str, Any], *, window_was_given: bool) -> str:
+def _duration(entry: dict[str, Any], time: dict[str, Any] | None) -> str:
+    samples = f"{_figures(entry['period'])} samples"
+    return (
+        f"{samples}, or {_figures(entry['period_in_time_units'])} {time['unit']}s"
+        if time
+        else samples
+    )
+
+
+def _each_in_words(result: dict[str, Any], *, is_default: bool) -> str:
+    series, untested = result["series"], result["untested"]
+    cycling = [label for label, each in series.items() if each["cycles"]]
+    share = next(iter(series.values()))["level"]
+    return "\n\n".join(
+        [
+            f"Series with a cycle: {len(cycling)} of {len(series)}"
+            f"{' (' + '; '.join(cycling) + ')' if cycling else ''}.\n"
+            f"Each is tested at {100 * share:.3g}%, for {100 * result['level']:g}% over all.",
+            *(
+                f"== {label}\n{_in_words(each, is_default=is_default)}"
+                for label, each in series.items()
+            ),
+            *(f"== {label}\nNot tested: {why}." for label, why in untested.items()),
+        ]
+    )
+
+
+def _in_words(result: dict[str, Any], *, is_default: bool) -> str:
     time, cycles = result["time"], result["cycles"]
     span = ", taken as evenly spaced"
     if time:
@@ -152,7 +145,7 @@ def _in_words(result: dict[str, Any], *, window_was_given: bool) -> str:
             f"Missing values: {result['gaps']:,}, filled by iterated SSA for the VMEOF and figures."
         )
 
-    level = f"at the {100 * result['level']:g}% level"
+    level = f"at the {100 * result['level']:.3g}% level"
     lines.append("")
     if cycles:
         count = (
@@ -162,58 +155,70 @@ def _in_words(result: dict[str, Any], *, window_was_given: bool) -> str:
     else:
         lines.append(f"No cycle is significant {level}.")
     for cycle in cycles:
-        in_units = f", or {_figures(cycle['period_in_time_units'])} {time['unit']}s" if time else ""
         doubt = "" if cycle["is_peak"] else "; a broad excess, not a clear peak"
-        period = f"{_figures(cycle['period'])} samples{in_units}"
-        lines.append(f"  a period of {period} (p = {cycle['p_value']:.2g}){doubt}")
+        lines.append(f"  a period of {_duration(cycle, time)} (p = {cycle['p_value']:.2g}){doubt}")
     if result["has_trend"]:
         lines.append("A trend, or a cycle too slow to repeat, is significant; see --trend.")
     elif not cycles:
-        lines.append(f"Red noise alone could give this series (p = {result['p_value']:.2g}).")
-    if cycles and cycles[0]["is_peak"] and not result["known_periods"]:
+        lines.append(f"Noise alone could give this series (p = {result['p_value']:.2g}).")
+    lines += _could_have_seen(result)
+    if result["null"] == "red" and cycles and cycles[0]["is_peak"] and not result["known_periods"]:
         option = f"--known-period {cycles[0]['period']:.5g}"
         lines.append(f"A strong cycle can hide a weaker one; to look for that, add {option}")
     if result["basis"] != "null":
         lines.append("Only the default basis keeps false alarms close to the stated level.")
 
-    allowed = [f"a trend of degree {result['trend']}"] * bool(result["trend"])
-    allowed += [f"a cycle of {period:g} samples" for period in result["known_periods"]]
-    coefficients = ", ".join(
-        f"{each:.{3 if each < 0.999 else 6}f}" for each in result["red_noise_coefficients"]
-    )
     return "\n".join(
         [
             *lines,
             "",
-            f"Window: {result['window']:,} samples{'' if window_was_given else ' (the default)'}",
+            f"Window: {result['window']:,} samples{' (the default)' * is_default}",
             f"VMEOF: {result['vmeof']:.3f} of the variance is in the two leading EOFs",
-            f"Compared with: {result['surrogates']:,} series of red noise (coefficient "
-            f"{coefficients}){''.join(f', plus {each}' for each in allowed)}",
+            f"Compared with: {result['surrogates']:,} series of {_noise_in_words(result)}",
+            f"Null: {result['null']}{_scale_in_words(result)}",
             f"Seed: {result['seed']}",
         ]
     )
 
 
-def _write(folder: Path, test: "MonteCarloTest", series: "TimeSeries") -> None:
-    import pandas as pd
+def _could_have_seen(result: dict[str, Any]) -> list[str]:
+    unit = " sd" * (len(result["columns"]) > 1)
+    lines = [
+        f"  at a period of {_duration(each, result['time'])}: "
+        + (f"±{_figures(each['amplitude'])}{unit}" if math.isfinite(each["amplitude"]) else "none")
+        for each in result["detectable"]
+    ]
+    return ["The smallest cycle that would be found four times in five:", *lines] if lines else []
 
+
+def _noise_in_words(result: dict[str, Any]) -> str:
+    coefficients = ", ".join(
+        f"{each:.{3 if each < 0.999 else 6}f}" for each in result["red_noise_coefficients"]
+    )
+    words = f"red noise (coefficient {coefficients})"
+    if result["null"] != "red":
+        shares = ", ".join(f"{each:.0%}" for each in result["error_shares"])
+        words += f" with observation error ({shares} of the variance)"
+    allowed = [f"a trend of degree {result['trend']}"] * bool(result["trend"])
+    allowed += [f"a cycle of {period:g} samples" for period in result["known_periods"]]
+    return ", plus ".join([words, *allowed])
+
+
+def _scale_in_words(result: dict[str, Any]) -> str:
+    logs = [
+        f"log |{name} {'+' if origin < 0 else '-'} {abs(origin):.4g}|"
+        for name, origin in zip(result["columns"], result["log_origins"], strict=True)
+        if origin is not None
+    ]
+    return f", so the test is of {' and '.join(logs)}" if logs else ""
+
+
+def _write(folder: Path, verdict: "CycleVerdict") -> None:
     from abm_hoi.viz import style
 
     output.claim_folder(folder, "ssa", _WRITTEN)
+    test, series, pairs = verdict.test, verdict.series, verdict.pairs
     parts = test.decomposition
-    # The pair nearest each significant cycle, if the series has one; else the leading two.
-    pairs = [
-        next(
-            (
-                pair.components
-                for pair in parts.pairs
-                if abs(1 / pair.period - 1 / period) < 0.5 / test.window
-            ),
-            (),
-        )
-        for period in test.significant_periods[:3]
-    ]
-    pairs = [pair for pair in dict.fromkeys(pairs) if pair] or [(0, 1)]
     components = [k for pair in pairs for k in pair]
 
     figure, [[ax]] = style.panels(size=(7, 4.2))
@@ -228,13 +233,6 @@ def _write(folder: Path, test: "MonteCarloTest", series: "TimeSeries") -> None:
     style.save(figure, folder / "reconstruction.png")
 
     files.write_csv(folder / "spectrum.csv", test.to_frame().reset_index())
-    table = pd.concat(
-        [
-            series.values.loc[parts.series.index],
-            parts.series.add_suffix("_filled"),
-            parts.reconstruct(components).add_suffix("_reconstructed"),
-        ],
-        axis=1,
-    )
-    files.write_csv(folder / "reconstruction.csv", table.reset_index(allow_duplicates=True))
+    table = verdict.to_frame().reset_index(allow_duplicates=True)
+    files.write_csv(folder / "reconstruction.csv", table)
     output.note(f"Wrote {', '.join(_WRITTEN)} in {folder}")
