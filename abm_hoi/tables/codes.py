@@ -11,7 +11,10 @@ from abm_hoi.tables.numbers import parse
 
 # The key in a table's `attrs` that asks for its columns to be checked when they are used.
 UNSETTLED = "check_codes"
-_CODE = re.compile(r"-?(9{2,}(\.9+)?|9\.9+|8{3,}|7{3,}|3276[78]|1e\+[23]\d)|-9|-1")
+# Rows of one digit, and the fill values of binary formats: -32768, 1e20, -3.4e38.
+_CODE = re.compile(
+    r"-?(9{2,}(\.9+)?|9\.9+|8{3,}|7{3,}|3276[78]|[\d.]+e\+[23]\d)|-9{3,}(0+|\d)|-214748364[78]|-9|-1"
+)
 _LISTED_ROWS = 8
 
 
@@ -34,10 +37,11 @@ def refuse_likely_codes(column: pd.Series) -> None:
         if len(rest) > 2 and _stands_apart(code, rest, len(rows)):
             listed = ", ".join(map(str, rows.unique()[:_LISTED_ROWS]))
             more = " and more" * (rows.nunique() > _LISTED_ROWS)
+            exact = str(code).removesuffix(".0")
             raise InputError(
-                f"row{'s' * (rows.nunique() > 1)} {listed}{more}: {code:.12g} in column "
+                f"row{'s' * (rows.nunique() > 1)} {listed}{more}: {exact} in column "
                 f"{column.name!r} looks like a code for a missing value, as the rest run from "
-                f"{rest.min():g} to {rest.max():g}; if it is one, give --missing {code:.12g}, and "
+                f"{rest.min():g} to {rest.max():g}; if it is one, give --missing {exact}, and "
                 "if it is a true value, --missing none (in Python, read_table's `missing`)"
             )
 

@@ -1,5 +1,6 @@
 """A table's columns by name, and its rows by their values."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 
 import pandas as pd
@@ -74,7 +75,19 @@ def numeric_column(frame: pd.DataFrame, name: str) -> pd.Series:
 
 def spell(cell: object) -> str:
     """Return a cell as text, a whole number without its point."""
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+
+
+def warn_of_near_twins(labels: Iterable[object], column: str) -> None:
+    """Warn of labels such as "Vole" and "vole". They stay apart, since "Aa" is not "aa"."""
+    seen: dict[str, str] = {}
+    for label in map(spell, labels):
+        if (other := seen.setdefault(name_key(label), label)) != label:
+            warnings.warn(
+                f"{other!r} and {label!r} in column {column!r} were taken as different; if they "
+                "are the same, spell them alike",
+                stacklevel=3,
+            )
 
 
 def select_rows(frame: pd.DataFrame, where: Where) -> pd.DataFrame:
@@ -93,6 +106,8 @@ def select_rows(frame: pd.DataFrame, where: Where) -> pd.DataFrame:
                 matches = [cell for cell in cells if name_key(cell) == name_key(value)]
             if not matches:
                 raise unknown(name, value, cells)
+            if value in cells:
+                warn_of_near_twins(matches, name)
             kept += [cells[value]] if value in cells else matches
         frame = frame[column.isin(kept)]
         frame.attrs[SELECTED] = True

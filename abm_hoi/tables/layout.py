@@ -8,6 +8,7 @@ from statistics import median_high
 from abm_hoi._support.files import PathLike
 from abm_hoi.errors import InputError
 from abm_hoi.tables.cells import Row
+from abm_hoi.tables.dates import month_number
 from abm_hoi.tables.numbers import is_missing, is_number
 
 _SAMPLE_ROWS = 200
@@ -23,7 +24,7 @@ def find_table(
     path: PathLike, rows: list[Row], header: bool | None, delimiter: str
 ) -> tuple[list[str], list[Row]]:
     """Return the columns' names and the rows of data, all of one width."""
-    rows = _without_comments(rows, delimiter)
+    rows = _without_comments(path, rows, delimiter)
     if not rows:
         raise InputError(f"{path} is empty")
     start, has_names = _find_start(path, rows[:_SAMPLE_ROWS])
@@ -73,7 +74,7 @@ def _extent(row: Row) -> int:
     return extent
 
 
-def _without_comments(rows: list[Row], delimiter: str) -> list[Row]:
+def _without_comments(path: PathLike, rows: list[Row], delimiter: str) -> list[Row]:
     """Drop rows that start with #, except a header: "# year,count", as NumPy writes, or "#,n"."""
     is_comment = [row.cells[0][:1] == "#" and not _FAULT.fullmatch(row.cells[0]) for row in rows]
     if all(is_comment):
@@ -86,11 +87,19 @@ def _without_comments(rows: list[Row], delimiter: str) -> list[Row]:
         counts_rows = [row.cells[0] for row in rows[first : first + 2]] in (["0", "1"], ["1", "2"])
         if cells[0] == "#" and (len(cells) > width or (delimiter == " " and not counts_rows)):
             cells = cells[1:]
-        if len(cells) == width and (
-            not any(map(_is_value, cells)) or _numbers_are_names([Row(number, cells), rows[first]])
-        ):
+        are_names = not any(map(_is_value, cells)) or _numbers_are_names(
+            [Row(number, cells), rows[first]]
+        )
+        if len(cells) == width and are_names and not cells[0].endswith(":"):
             rows[first - 1] = Row(number, [cells[0].lstrip("# ") or "#", *cells[1:]])
             is_comment[first - 1] = False
+            # The last line of some prose can have as many words as there are columns by chance.
+            if first > 1 and delimiter == " ":
+                warnings.warn(
+                    f"{path}: took the comment in row {number} as the header, so the columns are "
+                    f"{', '.join(rows[first - 1].cells)}",
+                    stacklevel=2,
+                )
     # Below the header, a full row that starts with # is data: plot #3, say.
     return [
         row
@@ -186,7 +195,9 @@ def _aligned(path: PathLike, top: list[str], body: list[Row]) -> list[str]:
     """Return the header with a corner if it lacks one; refuse rows that overrun it."""
     if all(len(row.cells) == len(top) + 1 for row in body) and any(row.cells[-1] for row in body):
         labels = [row.cells[0] for row in body]
-        if all(map(_is_word, labels)) or labels == [str(k + 1) for k in range(len(body))]:
+        counts_rows = labels == [str(k + 1) for k in range(len(body))]
+        are_months = [month_number(name.lower()) for name in top] == list(range(1, 13))
+        if all(map(_is_word, labels)) or counts_rows or are_months:
             return ["", *top]
     for row in body:
         if any(row.cells[len(top) :]):

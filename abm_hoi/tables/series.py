@@ -8,11 +8,13 @@ import pandas as pd
 
 from abm_hoi.errors import InputError
 from abm_hoi.tables import netlogo
-from abm_hoi.tables.columns import SELECTED, find_column, spell
+from abm_hoi.tables.columns import SELECTED, find_column, spell, warn_of_near_twins
 from abm_hoi.tables.dates import month_number
 from abm_hoi.tables.times import TimeSeries, find_time, time_series
 
 MAX_GROUPS = 100
+_FEWEST_MONTHS = 4
+_FEWEST_ROWS = 10
 
 
 def find_series(
@@ -32,7 +34,10 @@ def find_series(
     Raises:
         InputError: If it is unclear which column is meant, or as `time_series` does.
     """
-    return time_series(*_arrange(frame, columns, time))
+    frame, chosen, times = _arrange(frame, columns, time)
+    if not times:  # With a time, its repeats give a long table away.
+        _warn_if_long(frame.drop(columns=chosen))
+    return time_series(frame, chosen, times)
 
 
 def split_series(
@@ -60,6 +65,8 @@ def split_series(
     frame, chosen, times = _arrange(frame, columns, time, keys)
     if (lost := frame[keys].isna().any(axis=1) & frame[chosen].notna().any(axis=1)).any():
         raise InputError(f"row {lost.idxmax()} has a value but no {' or '.join(map(repr, keys))}")
+    for key in keys:
+        warn_of_near_twins(frame[key].dropna().unique(), key)
     groups = frame.groupby(keys, sort=False)
     if groups.ngroups > MAX_GROUPS:
         raise InputError(
@@ -75,6 +82,19 @@ def split_series(
         except InputError as error:
             raise InputError(f"{label}: {error}") from None
     return found
+
+
+def _warn_if_long(others: pd.DataFrame) -> None:
+    for name, column in others.items():
+        if column.dtype.kind not in "if" or name == netlogo.RUN:
+            sizes = column.value_counts()
+            if len(sizes) > 1 and sizes.median() >= _FEWEST_ROWS:
+                warnings.warn(
+                    f"took all rows as one series, though they differ in {name!r}; if that tells "
+                    "series apart, give --where or --by",
+                    stacklevel=3,
+                )
+                return
 
 
 def _find_columns(frame: pd.DataFrame, names: str | Sequence[str]) -> list[str]:
@@ -101,6 +121,12 @@ def _arrange(
                 "year; name no column to take all months as one series",
                 stacklevel=3,
             )
+    elif len(named := _named_for_months(frame)) >= _FEWEST_MONTHS and set(chosen) & set(named):
+        warnings.warn(
+            f"the table looks like years by months, and {chosen[0]!r} is one month of each year; "
+            "the months are one series only if they run from January to December",
+            stacklevel=3,
+        )
     if not chosen:
         others = [name for name in frame if name not in (*times, *keys, netlogo.RUN)]
         chosen = [name for name in others if frame[name].dtype.kind in "if"] or others
@@ -114,6 +140,10 @@ def _arrange(
     return frame, chosen, times
 
 
+def _named_for_months(frame: pd.DataFrame) -> list[str]:
+    return [name for name in frame if str(name).isalpha() and month_number(name.lower())]
+
+
 def _month_columns(frame: pd.DataFrame) -> list[str]:
     """Return twelve columns named for the months, or twelve unnamed ones beside the years."""
     names = list(frame)
@@ -121,11 +151,22 @@ def _month_columns(frame: pd.DataFrame) -> list[str]:
     for start in range(len(names) - 11):
         if numbers[start : start + 12] == list(range(1, 13)):
             return names[start : start + 12]
-    if frame.attrs.get("header") is False and len(names) == 13:
-        years = pd.to_numeric(frame[names[0]], errors="coerce")
-        if years.between(1000, 2999).mean() > 0.8 and years.diff().median() == 1:
-            return names[1:]
+    if frame.attrs.get("header") is False and len(names) in (13, 14):
+        table = frame.apply(pd.to_numeric, errors="coerce")
+        years, months = table[names[0]], names[1:13]
+        are_years = years.between(1000, 2999).mean() > 0.8 and years.diff().median() == 1
+        if are_years and (len(names) == 13 or _sums_up(table[names[13]], table[months])):
+            return months
     return []
+
+
+def _sums_up(last: pd.Series, months: pd.DataFrame) -> bool:
+    """Return whether a column is the year's mean or total, but for rounding."""
+    spread = months.std(axis=1)
+    return any(
+        ((last / count - months.mean(axis=1)).abs() <= 0.05 * spread).mean() > 0.8
+        for count in (1, 12)
+    )
 
 
 def _stack(frame: pd.DataFrame, years: str, months: list[str]) -> pd.DataFrame:

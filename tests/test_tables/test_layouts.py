@@ -7,8 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from abm_hoi import InputError, tables
+from abm_hoi.reference.food_web import read_web
 
 FILES = Path(__file__).parent / "files"
+MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 COUNTS = [12, 30, 7, 18, 25, 9]
 
 
@@ -31,6 +33,7 @@ def column(values):
         ("# year count", ["year", "count"]),
         ("#year count", ["year", "count"]),
         ("# count", ["column 1", "column 2"]),
+        ("# source: museum", ["column 1", "column 2"]),
         ("# since 1990", ["column 1", "column 2"]),
         ("# a count of voles", ["column 1", "column 2"]),
     ],
@@ -40,6 +43,11 @@ def test_a_comment_is_a_header_only_if_it_fits(read, comment, names):
     assert (list(frame), len(frame)) == (names, 3)
 
 
+def test_a_header_from_the_end_of_several_comments_is_stated(read):
+    with pytest.warns(UserWarning, match="comment in row 2 as the header.* from, Kielder"):
+        read("# Voles trapped\n# from Kielder\n1990 5\n1991 7\n1992 6\n")
+
+
 def test_spaces_do_not_shift_columns_silently(read):
     with pytest.raises(InputError, match="4 names, but the rows have 3"):
         read("year mean count rain\n1990 5 1\n1991 7 2\n1992 6 3\n")
@@ -47,12 +55,17 @@ def test_spaces_do_not_shift_columns_silently(read):
         read("year count rain\n1990 5 1\n1991   2\n1992 6 3\n")
 
 
-@pytest.mark.parametrize("code", [-999, -9999, -99.99, -9, -1, 9999, 999.9, 99, -32768, 1e20])
+@pytest.mark.parametrize(
+    "code",
+    [-999, -9998, -99.99, -9, -1, 9999, 999.9, 99, -32768, -9.99e8, 1e20, -3.4028234663852886e38],
+)
 def test_a_likely_code_stops_until_it_is_settled(read, code):
     content = column([3, code, *COUNTS, code, 4])
-    with pytest.raises(InputError, match=r"rows 3, 10: .* looks like a code"):
+    with pytest.raises(InputError, match=r"rows 3, 10: .* looks like a code") as refusal:
         tables.find_series(read(content))
-    assert tables.find_series(read(content, missing=code)).values["n"].isna().sum() == 2
+    advised = str(refusal.value).split("--missing ")[1].split(",")[0]
+    for missing in (code, advised):
+        assert tables.find_series(read(content, missing=missing)).values["n"].isna().sum() == 2
     assert tables.find_series(read(content, missing="none")).values["n"][1] == code
 
 
@@ -95,18 +108,50 @@ def test_a_condition_that_keeps_nothing_is_refused(where, message):
 
 @pytest.mark.filterwarnings("ignore:took 'column 2'")
 @pytest.mark.parametrize(
-    "top", ["", "2000 2002\n", "YR Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec\n"]
+    ("top", "annual"),
+    [
+        ("", None),
+        ("2000 2002\n", None),
+        (f"YR {MONTHS}\n", None),
+        (f"{MONTHS}\n", None),
+        ("", np.mean),
+        ("", np.sum),
+    ],
 )
-def test_years_by_months_are_one_series(read, top):
-    rows = (" ".join(map(str, [2000 + k, *range(12 * k, 12 * k + 12)])) for k in range(3))
+def test_years_by_months_are_one_series(read, top, annual):
+    years = enumerate(np.arange(36).reshape(3, 12), 2000)
+    rows = (" ".join(map(str, [k, *row, *([annual(row)] if annual else [])])) for k, row in years)
     series = tables.find_series(read(top + "\n".join(rows)))
     assert series.values.iloc[:, 0].tolist() == list(range(36))
     assert (series.unit, series.values.index[13]) == ("month", pd.Timestamp("2001-02-01"))
 
 
-def test_one_month_comes_with_a_hint():
+def test_one_month_comes_with_a_hint(read):
+    with pytest.warns(UserWarning, match="'May' is one month"):
+        tables.find_series(read("year,Apr,May,Jun,Jul\n2000,1,2,3,4\n2001,5,6,7,8\n"), "may")
     with pytest.warns(UserWarning, match="'Jan' is one month"):
         tables.find_series(tables.read_table(FILES / "year_by_month_header.csv"), "jan")
+
+
+def test_labels_that_differ_only_in_case_stay_apart_with_a_warning(read):
+    content = "year,species,n\n2000,Vole,1\n2001,vole,2\n2002,vole,3\n"
+    with pytest.warns(UserWarning, match="'Vole' and 'vole'"):
+        assert len(tables.split_series(read(content), "species")) == 2
+    with pytest.warns(UserWarning, match="'Vole' and 'vole'"):
+        assert read(content, where="species=vole")["n"].tolist() == [2, 3]
+
+
+def test_a_long_table_without_a_time_comes_with_a_hint():
+    with pytest.warns(UserWarning, match="differ in 'species'"):
+        tables.find_series(tables.read_table(FILES / "long_species.csv"), "count", "none")
+
+
+def test_a_strong_entry_of_a_community_matrix_is_no_code(tmp_path):
+    (path := tmp_path / "web.csv").write_text(
+        ",a,b,c,d\na,-9,-1,0,0\nb,0.5,-9,-1,0\nc,0,0.5,-9,-1\nd,0,0,0.5,-9\n"
+    )
+    with pytest.warns(UserWarning, match="left out the diagonal"):
+        assert "4 species and 3 links" in repr(read_web(path))
 
 
 def test_pens_are_matched_by_their_x(read):

@@ -46,7 +46,8 @@ def read_web(
     <FoodWeb of 3 species and 3 links, without strengths>
     """
     if isinstance(source, str | os.PathLike):
-        frame = read_table(source, sheet=sheet, decimal=decimal, encoding=encoding)
+        # A strength of -9 beside weak ones is self-regulation, and no code for a missing value.
+        frame = read_table(source, sheet=sheet, decimal=decimal, encoding=encoding, missing="none")
         try:
             return _from_table(frame)
         except InputError as error:
