@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -49,7 +49,7 @@ class CycleVerdict:
 
         The periods span those that the window resolves. It is empty for the data's own EOFs.
         """
-        if self.test.basis != "null":
+        if not self.test.has_detectable_amplitude:
             return {}
         window, length = self.test.window, len(self.test.decomposition.series)
         periods = {min(max(window // part, _SHORTEST_PERIOD), length // 2) for part in (5, 2, 1)}
@@ -86,7 +86,8 @@ class CycleVerdict:
         """Return the verdict as plain values.
 
         Returns:
-            What ``abm-hoi ssa --json`` prints. "detectable" is filled only without a cycle.
+            What ``abm-hoi ssa --json`` prints. "detectable" is filled only without a cycle,
+            and an amplitude there is None if no sine of that period would be found.
         """
         series, test, parts = self.series, self.test, self.test.decomposition
         first, last = (str(time).removesuffix(" 00:00:00") for time in parts.series.index[[0, -1]])
@@ -100,7 +101,7 @@ class CycleVerdict:
             "columns": list(parts.series),
             "samples": len(parts.series),
             "gaps": parts.gaps,
-            "time": {"columns": series.time, **time} if series.time else None,
+            "time": {"columns": list(series.time), **time} if series.time else None,
             "window": test.window,
             "vmeof": parts.vmeof,
             "significant_periods": test.significant_periods,
@@ -109,7 +110,7 @@ class CycleVerdict:
                 for cycle in test.cycles
             ],
             "detectable": [
-                {**both(period), "amplitude": amplitude}
+                {**both(period), "amplitude": amplitude if math.isfinite(amplitude) else None}
                 for period, amplitude in ({} if test.cycles else self.detectable).items()
             ],
             "has_trend": test.has_trend,
@@ -149,7 +150,11 @@ class CycleVerdicts:
 
 
 def check_cycles(
-    series: TimeSeries, *, trend: int = 0, known_periods: Iterable[float] = (), **settings: Any
+    series: TimeSeries,
+    *,
+    trend: int = 0,
+    known_periods: float | Sequence[float] = (),
+    **settings: Any,
 ) -> CycleVerdict:
     """Test a series for cycles.
 
@@ -165,7 +170,7 @@ def check_cycles(
     Raises:
         InputError: If the series cannot be tested, or a setting is out of range.
     """
-    known = tuple(known_periods)
+    known = tuple(known_periods) if isinstance(known_periods, Iterable) else (known_periods,)
     try:
         test = mcssa.monte_carlo(series.values, trend=trend, known_periods=known, **settings)
     except mcssa.SSAError as error:

@@ -4,6 +4,9 @@
 how much of it the leading pair carries. They take arrays, lists, Series and DataFrames.
 """
 
+import sys
+
+from mcssa import leading_pair
 from mcssa.checks import SSAError, SSAWarning
 from mcssa.cycles import Cycle
 from mcssa.decomposition import Decomposition, Pair, decompose
@@ -11,6 +14,9 @@ from mcssa.leading_pair import RedNoiseLevel, VMEOFInterval, red_noise_level, vm
 from mcssa.noise import RedNoise, fit_red_noise
 from mcssa.significance import MonteCarloTest, monte_carlo
 from mcssa.skew import LogScale
+
+# The module's name in release 0.1.0.
+share = sys.modules["mcssa.share"] = leading_pair
 
 __all__ = [
     "Cycle",

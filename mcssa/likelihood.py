@@ -50,7 +50,7 @@ class Likelihood:
         self._bounds = np.arctanh([LEAST_COEFFICIENT, largest_coefficient(length)])
         self.gain = np.ones(len(self._counts))
         # Both parameters are handled as their artanh, in which the likelihood is rounder.
-        redness = np.linspace(*self._bounds, _COEFFICIENTS)
+        redness = np.linspace(self._bounds[0], self._bounds[1], _COEFFICIENTS)
         self._grid = np.array(
             [np.repeat(redness, _ERRORS), np.outer(redness, np.arange(_ERRORS) / _ERRORS).ravel()]
         )

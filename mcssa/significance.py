@@ -111,6 +111,11 @@ class MonteCarloTest:
         """The least p-value. In a joint test, that of "the series is only noise"."""
         return float(self.p_values.min())
 
+    @property
+    def has_detectable_amplitude(self) -> bool:
+        """Whether `detectable_amplitude` applies: not if the data's own EOFs were used."""
+        return self._comparison.is_sinusoidal
+
     @cached_property
     def decomposition(self) -> Decomposition:
         """The series' own SSA at the same window, for its VMEOF, EOFs and reconstruction."""
@@ -132,7 +137,7 @@ class MonteCarloTest:
         Raises:
             SSAError: If the period is out of range, or the test used the data's own EOFs.
         """
-        if not self._comparison.is_sinusoidal:
+        if not self.has_detectable_amplitude:
             raise SSAError("a detectable amplitude needs the null basis and no known_components")
         period = checks.check_number("the period, in samples,", period, 2, self._record.length / 2)
         amplitude = least_amplitude(self._fitted, self._comparison, self._spectrum, period)

@@ -1,12 +1,16 @@
 """The false-alarm rate and the power of the Monte Carlo SSA test, over seeded series.
 
-Name the parts to run (alarms, power, variants); by default all, which takes about 25 minutes.
+Name the parts to run (alarms, power, harder, variants); by default all. The number of surrogates
+sets how fine a p-value is and hardly the chance of a false alarm, so 199 are used unless
+--surrogates says otherwise.
 """
 
+import argparse
 import sys
 import warnings
 import zlib
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +21,8 @@ import mcssa
 
 SERIES, LENGTHS = 1000, (30, 100, 400, 1000)
 MOST_ALARMS, LEAST_POWER = 0.07, 0.95
-# Comparisons are many, so they get fewer series or surrogates.
-FEW_SERIES, FEW_SURROGATES = 300, 199
+# Comparisons are many, so they get fewer series.
+FEW_SERIES = 300
 
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 
@@ -41,6 +45,12 @@ def counts(rng: np.random.Generator, length: int, mean: float, sd: float) -> np.
 
 def sine(rng: np.random.Generator, length: int, period: float) -> np.ndarray:
     return np.sin(2 * np.pi * (np.arange(length) / period + rng.random()))
+
+
+def red_with_sine(
+    rng: np.random.Generator, length: int, period: float, amplitude: float
+) -> np.ndarray:
+    return red(rng, length) + amplitude * sine(rng, length, period)
 
 
 KINDS: dict[str, Draw] = {
@@ -82,17 +92,20 @@ def report(name: str, share: float, passed: bool | None = None) -> bool:
     return passed is not False
 
 
-def alarms() -> Iterable[bool]:
-    for kinds, surrogates in ((KINDS, 1000), (FURTHER_KINDS, FEW_SURROGATES)):
-        print(f"Anything flagged by the default in {SERIES:,} series, {surrogates:,} surrogates")
+def alarms(surrogates: int, kinds: dict[str, Draw] = KINDS) -> Iterable[bool]:
+    print(f"Anything flagged by the default in {SERIES:,} series, {surrogates:,} surrogates")
+    for length in LENGTHS:
         for name, draw in kinds.items():
-            for length in LENGTHS:
-                share = flagged(ensemble(name, draw, length), surrogates=surrogates)
-                yield report(f"{name}, {length} points", share, share <= MOST_ALARMS)
+            share = flagged(ensemble(name, draw, length), surrogates=surrogates)
+            yield report(f"{name}, {length} points", share, share <= MOST_ALARMS)
 
 
-def power() -> Iterable[bool]:
-    few = {"surrogates": FEW_SURROGATES}
+def harder(surrogates: int) -> Iterable[bool]:
+    return alarms(surrogates, FURTHER_KINDS)
+
+
+def power(surrogates: int) -> Iterable[bool]:
+    few = {"surrogates": surrogates}
     print(f"A sine found in {SERIES:,} series of AR(1) noise")
     for length, window, period, amplitude in [
         (500, 50, 20, 1),
@@ -101,9 +114,7 @@ def power() -> Iterable[bool]:
         (30, 6, 4, 1),
     ]:
         name = f"{length} points, period {period}, amplitude {amplitude}"
-        series = ensemble(
-            name, lambda r, n, a=amplitude, p=period: red(r, n) + a * sine(r, n, p), length
-        )
+        series = ensemble(name, partial(red_with_sine, period=period, amplitude=amplitude), length)
         for null in ("auto", "red"):
             share = found(run(series, window=window, null=null, **few), period, 0.05 * period)
             is_target = (length, amplitude, null) == (500, 1, "auto")
@@ -130,7 +141,7 @@ def power() -> Iterable[bool]:
         yield report(f"{length} points, period {period}", share, 0.7 <= share <= 0.9)
 
 
-def variants() -> Iterable[bool]:
+def variants(surrogates: int) -> Iterable[bool]:
     def gappy(rng: np.random.Generator, length: int) -> np.ndarray:
         return np.where(rng.random(length) < 0.2, np.nan, noisy(rng, length))
 
@@ -142,7 +153,8 @@ def variants() -> Iterable[bool]:
         return noisy(rng, length) + np.arange(length) / 50 + 3 * sine(rng, length, 12)
 
     def share(name: str, draw: Draw, length: int, **settings: Any) -> float:
-        return flagged(ensemble(name, draw, length, FEW_SERIES), surrogates=99, **settings)
+        series = ensemble(name, draw, length, FEW_SERIES)
+        return flagged(series, surrogates=surrogates, **settings)
 
     most = binom.ppf(0.999, FEW_SERIES, 0.05) / FEW_SERIES
     print(f"Anything flagged in {FEW_SERIES} series (chance allows up to {most:.1%})")
@@ -174,6 +186,14 @@ def variants() -> Iterable[bool]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mcssa.SSAWarning)
-    parts = {part.__name__: part for part in (alarms, power, variants)}
-    passed = [each for name in sys.argv[1:] or parts for each in parts[name]()]
+    parts: dict[str, Callable[[int], Iterable[bool]]] = {
+        part.__name__: part for part in (alarms, power, harder, variants)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    parser.add_argument("--surrogates", type=int, default=199)
+    asked = parser.parse_args()
+    if unknown := set(asked.parts) - set(parts):
+        parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
+    passed = [each for name in asked.parts or parts for each in parts[name](asked.surrogates)]
     sys.exit(int(not all(passed)))

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import mcssa
+from abm_hoi import cycles, tables
 
 FILES = Path(__file__).parents[1] / "test_tables/files"
 COUNTS = (
@@ -111,3 +112,11 @@ def test_by_shares_the_level_and_names_what_it_cannot_test(cli, tmp_path):
     out = cli("ssa", path, "--by", "species", "--level", 0.06).out
     assert "Each is tested at 2%, for 6% over all" in out
     assert re.search("species=lynx\nNot tested: .* is constant", out)
+
+
+def test_python_gives_what_the_command_prints(cli, voles):
+    series = tables.find_series(tables.read_table(voles), "voles")
+    verdict = cycles.check_cycles(series, known_periods=12, seed=1)
+    printed = cli("ssa", voles, "--column", "voles", "--known-period", 12, "--seed", 1, "--json")
+    assert verdict.to_dict() == printed.json
+    assert not cycles.check_cycles(series, known_components=(0, 1), seed=1).detectable

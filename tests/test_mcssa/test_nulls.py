@@ -1,3 +1,5 @@
+from importlib import import_module
+
 import numpy as np
 import pytest
 from scipy.linalg import toeplitz
@@ -94,3 +96,17 @@ def test_the_detectable_amplitude_is_found_four_times_in_five(back):
     found = sum(bool(each.cycles) for each in run(scale.undo(series) if scale else series))
     low, high = binom.interval(0.999, 60, 0.8)
     assert low <= found <= high
+
+
+def test_the_red_null_gives_the_results_of_the_first_release():
+    series = mcssa.RedNoise(0.7).sample(100, count=1, seed=0)[0] + 0.9 * sine(7, 100)
+    test = mcssa.monte_carlo(series, 6, surrogates=99, seed=1, null="red")
+    # As release 0.1.0 printed them.
+    limits = [5.75159110056, 2.64538270242, 1.09921770616, 0.580065937587, 0.412179551574]
+    assert test.limits[:5] == pytest.approx(limits, rel=1e-9)
+    assert test.p_values.tolist() == [1, 0.1, 0.01, 1, 1, 1]
+    assert test.significant_periods == pytest.approx([7.085376267532578])
+
+
+def test_vmeof_is_still_where_the_first_release_had_it():
+    assert import_module("mcssa.share").vmeof is mcssa.vmeof

@@ -185,7 +185,7 @@ def _could_have_seen(result: dict[str, Any]) -> list[str]:
     unit = " sd" * (len(result["columns"]) > 1)
     lines = [
         f"  at a period of {_duration(each, result['time'])}: "
-        + (f"±{_figures(each['amplitude'])}{unit}" if math.isfinite(each["amplitude"]) else "none")
+        + (f"±{_figures(each['amplitude'])}{unit}" if each["amplitude"] else "none")
         for each in result["detectable"]
     ]
     return ["The smallest cycle that would be found four times in five:", *lines] if lines else []
