@@ -6,7 +6,6 @@ Abundances are integrated as logarithms, which keeps them positive and as accura
 
 import threading
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from math import log
@@ -19,11 +18,10 @@ from scipy.optimize import brentq
 
 from abm_hoi._support import limits
 from abm_hoi.errors import InputError, check_number, check_whole
+from abm_hoi.reference import cycles
 from abm_hoi.reference.dynamics import Outcome, Trajectory, Vector, name_rest, spectrum
 
 HORIZON = 1e10  # long enough for a decay as 1/t to pass 1e-7
-PEAKS_PER_PERIOD = 16
-SMALLEST_SWING = 1e-3  # of a cycle, in log abundance
 NEAR_REST = 1e-4  # distance from a stable equilibrium that counts as arrival
 
 _TOLERANCE = 1e-10
@@ -210,21 +208,20 @@ class _Walk:
 
 
 class _Returns:
-    """A Poincaré section: the states at which a blend of the log abundances peaks."""
+    """The peaks that a walk has passed, for `cycles.closed_period`."""
 
     def __init__(self, walk: _Walk, slowest: float) -> None:
-        self._walk, self._slowest = walk, slowest
-        self._blend = np.zeros(len(walk.state))
-        self._blend[: walk.count] = blend(walk.count)
-        self._peaks: deque[tuple[float, Vector, float]] = deque(maxlen=PEAKS_PER_PERIOD)
+        self._walk, size = walk, len(walk.state)
+        self._weights, self._lags = cycles.blend(walk.count), np.full(size, 1 / slowest)
+        self._blend = np.pad(self._weights, (0, size - walk.count))
+        self._peaks, self._found = np.empty((cycles.PEAKS_PER_PERIOD + 1, size + 2)), 0
         self._rising, self._lowest, self._losses = False, np.inf, 0
 
     def period(self, slope: Vector) -> float | None:
         """Take note of the last step, and return the period if it closed a cycle."""
         walk = self._walk
         if self._losses != len(walk.extinctions):
-            self._losses, self._rising = len(walk.extinctions), False
-            self._peaks.clear()
+            self._losses, self._rising, self._found = len(walk.extinctions), False, 0
         was_rising, self._rising = self._rising, bool(self._blend @ slope > 0)
         self._lowest = min(self._lowest, self._blend @ walk.state)
         if self._rising or not was_rising:
@@ -237,24 +234,10 @@ class _Returns:
         if not rise(walk.before) > 0 > rise(walk.time):
             return None
         now = brentq(rise, walk.before, walk.time)
-        state, lowest, misses = path(now), self._lowest, []
-        for then, earlier, trough in reversed(self._peaks):
-            gap, swing = np.abs(state - earlier), self._blend @ state - lowest
-            gap[walk.count :] /= min(1, self._slowest * (now - then))  # it may yet drift far
-            if swing > SMALLEST_SWING:
-                misses.append((now - then, gap.max() / min(swing, 1)))
-            lowest = min(lowest, trough)
-        self._peaks.append((now, state, self._lowest))
-        self._lowest = np.inf
-        if not any(miss < _RETURN for _, miss in misses):
-            return None
-        # A run that closes in from alternate sides matches two turns back before it matches one.
-        return next(period for period, miss in misses if miss < 100 * _RETURN)
-
-
-def blend(species: int) -> Vector:
-    """Return weights that no symmetry of a community can cancel."""
-    return 1 / np.sqrt(np.arange(1.0, species + 1)) ** 3
+        self._peaks[self._found % len(self._peaks)] = *path(now), now, self._lowest
+        self._found, self._lowest = self._found + 1, np.inf
+        period = cycles.closed_period(self._peaks, self._found, self._weights, self._lags, _RETURN)
+        return float(period) or None
 
 
 def _shifted(path: Any, origin: float) -> Callable[[Any], Vector]:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm_hoi._support.jit import kernel
+from abm_hoi.reference import cycles
 
 UNDECIDED, AT_REST, CYCLE, UNBOUNDED = range(4)
 KINDS = {UNDECIDED: "undecided", CYCLE: "limit_cycle", UNBOUNDED: "unbounded"}
@@ -65,8 +66,6 @@ class Rules(NamedTuple):
     top: float
     horizon: float
     near_rest: float
-    smallest_swing: float
-    peaks: int
 
 
 def sizes(species: int, variables: int) -> tuple[Any, Any]:
@@ -242,7 +241,15 @@ def _leading_eigenvalue(mass: Any, jacobian: Any) -> complex:
 
 @_helper
 def _find_peak(
-    system: System, work: Any, blend: Any, y: Any, f: Any, h: float, fall: float, peak: Any, g: Any
+    system: System,
+    work: Any,
+    blend: Any,
+    y: Any,
+    f: Any,
+    h: float,
+    fall: float,
+    peak: Any,
+    g: Any,
 ) -> float:
     """Put in `peak` the state within a step at which the blend peaks; return the time to it."""
     early, late, rise = 0.0, h, _blended(blend, f)
@@ -259,28 +266,7 @@ def _find_peak(
     return when
 
 
-@_helper
-def _closed_period(mass: Any, blend: Any, peaks: Any, found: int, smallest: float) -> float:
-    """Return the period if the newest of `peaks` repeats an earlier one, and 0 if not.
-
-    `peaks` is a ring of rows: the state, its time, and the blend's lowest value since the last.
-    """
-    size, now = len(mass), peaks[(found - 1) % len(peaks)]
-    lowest, shortest = now[size + 1], 0.0
-    for lag in range(1, min(found, len(peaks))):
-        then = peaks[(found - 1 - lag) % len(peaks)]
-        period, swing, gap = now[size] - then[size], _blended(blend, now) - lowest, 0.0
-        for i in range(size):
-            drift = 1.0 if i < len(blend) else max(1.0, mass[i] / period)
-            gap = max(gap, abs(now[i] - then[i]) * drift)
-        if swing > smallest:
-            miss = gap / min(swing, 1.0)
-            if shortest == 0 and miss < 100 * _RETURN:
-                shortest = period
-            if miss < _RETURN:
-                return shortest
-        lowest = min(lowest, then[size + 1])
-    return 0.0
+_closed_period = _helper(cycles.closed_period)
 
 
 @kernel()
@@ -291,7 +277,7 @@ def run(system: System, y: Any, blend: Any, rules: Rules, lost_at: Any) -> tuple
     jacobian = np.empty((size, size))
     work = jacobian, np.empty((size, size)), np.empty(size, np.intp), np.empty((6, size))
     f, g, new = np.empty(size), np.empty(size), np.empty(size)
-    peaks, found, lowest = np.empty((rules.peaks + 1, size + 2)), 0, np.inf
+    peaks, found, lowest = np.empty((cycles.PEAKS_PER_PERIOD + 1, size + 2)), 0, np.inf
     time, h, longest, fresh = 0.0, 1e-3, np.inf, True
 
     _rates(system, y, f)
@@ -323,7 +309,7 @@ def run(system: System, y: Any, blend: Any, rules: Rules, lost_at: Any) -> tuple
             peak = peaks[found % len(peaks)]
             peak[size] = time + _find_peak(system, work, blend, y, f, h, fall, peak, g)
             peak[size + 1], lowest, found = lowest, np.inf, found + 1
-            period = _closed_period(mass, blend, peaks, found, rules.smallest_swing)
+            period = _closed_period(peaks, found, blend, mass, _RETURN)
             if period > 0:
                 return CYCLE, period
             _rates(system, new, g)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from abm_hoi._support import limits
 from abm_hoi.errors import InputError, as_list, check_whole
-from abm_hoi.reference import flow
+from abm_hoi.reference import cycles, flow
 from abm_hoi.reference.dynamics import Vector, check_numbers, name_rest
 from abm_hoi.reference.slow_modifier.equations import CEILING, HOI, Equations, check_speed
 
@@ -43,10 +43,15 @@ Model = TypeVar("Model", bound=_Mappable)
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RegimeMap(Generic[Model]):
-    """The outcomes of `model`, in arrays with a row per β and a column per ω.
+    """A model's outcomes, in arrays with a row per β and a column per ω.
 
-    `kinds` are those of `SlowModifier.outcome`. `periods` is NaN without a cycle.
-    `extinction_times` has a third axis for the species, and is NaN for those that were not lost.
+    Attributes:
+        model: The `SlowModifier` that was mapped.
+        betas: The strengths β.
+        omegas: The speeds ω, per unit of time.
+        kinds: Each cell's kind of outcome, as in `SlowModifier.outcome`.
+        periods: Each limit cycle's period; NaN without one.
+        extinction_times: With a third axis for the species; NaN for those that were not lost.
     """
 
     model: Model
@@ -62,7 +67,12 @@ class RegimeMap(Generic[Model]):
         return float((self.kinds == "limit_cycle").mean())
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per cell: beta, omega, outcome, survivors, period and extinction times."""
+        """Tabulate the map.
+
+        Returns:
+            A row per cell: ``beta``, ``omega``, ``outcome``, ``survivors``, ``period``, and each
+            species' time of extinction.
+        """
         names = np.array(self.model.names)
         times = self.extinction_times.reshape(-1, len(names))
         alive = np.isnan(times) & (self.model.initial > 0)
@@ -76,7 +86,14 @@ class RegimeMap(Generic[Model]):
         return pd.DataFrame(columns | {f"extinction_{n}": times[:, i] for i, n in enumerate(names)})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the regimes, with the Hopf boundary over them."""
+        """Draw the regimes, with the Hopf boundary over them.
+
+        Args:
+            ax: The axes to draw on; None makes a figure.
+
+        Returns:
+            The axes.
+        """
         from abm_hoi.viz.slow_modifier import draw_regimes
 
         finer = np.linspace(self.betas.min(), self.betas.max(), 160)
@@ -109,7 +126,7 @@ def map_regimes(
     equations = Equations.of(model.alpha, model.hois, model.names)
     count, links = len(model.names), np.ascontiguousarray(np.argwhere(equations.modified))
     shared = equations.fixed, links, equations.modified[tuple(links.T)]
-    present, blend = model.initial > 0, flow.blend(count)
+    present, blend = model.initial > 0, cycles.blend(count)
     logs = np.log(np.where(present, model.initial, 1))
     lagging = np.concatenate([logs, np.ones(len(equations.labels))])
     rules = kernel.Rules(
@@ -117,8 +134,6 @@ def map_regimes(
         top=log(CEILING),
         horizon=flow.HORIZON,
         near_rest=flow.NEAR_REST,
-        smallest_swing=flow.SMALLEST_SWING,
-        peaks=flow.PEAKS_PER_PERIOD,
     )
 
     kinds, periods = [], np.empty(shape)
