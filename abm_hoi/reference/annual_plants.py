@@ -46,7 +46,16 @@ MOST_PLANTS = 1_000_000
 
 @dataclass(frozen=True)
 class Plant:
-    """A species: its `root_density` d (g/cm³), and its `loss_rate` δ of biomass (per day)."""
+    """A species of annual plant.
+
+    Attributes:
+        name: Its label in tables and figures.
+        root_density: d, in g/cm³, from 0.001 to 100.
+        loss_rate: δ, the share of biomass lost per day, from 0.001 to 100.
+
+    Raises:
+        InputError: If the name is empty or a trait is out of range.
+    """
 
     name: str
     _: KW_ONLY
@@ -87,8 +96,11 @@ SCENARIOS = (
 class Season:
     """One plot's season, for the species sown in it.
 
-    `seeds` are per plant, and `peak_day` is when a species stopped growing. `biomass` (grams per
-    plant, constant after the peak) and `resource` have a row per day.
+    Attributes:
+        seeds: Each species' seeds per plant.
+        peak_day: The day on which each stopped growing.
+        biomass: Grams per plant, a row per day and a column per species; constant after the peak.
+        resource: What is left of the soil's resource on each day, of 400 at the start.
     """
 
     seeds: "pd.Series[float]"
@@ -97,18 +109,40 @@ class Season:
     resource: "pd.Series[float]"
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the day, each species' biomass and the resource."""
+        """Tabulate the season.
+
+        Returns:
+            The ``day``, each species' biomass and the ``resource``.
+        """
         return pd.concat([self.biomass, self.resource], axis=1).reset_index(allow_duplicates=True)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each species' growth up to its peak, as in Fig. 3A of the paper."""
+        """Draw each species' growth up to its peak, as in Fig. 3A of the paper.
+
+        Args:
+            ax: The axes to draw on; None makes a figure.
+
+        Returns:
+            The axes.
+        """
         from abm_hoi.viz.annual_plants import draw_growth
 
         return draw_growth(self.biomass, self.peak_day, ax)
 
 
 def grow(counts: Mapping[str, float], *, plants: Sequence[Plant] = PLANTS) -> Season:
-    """Grow a plot for one season. `counts` gives the number of plants sown, by species."""
+    """Grow a plot for one season.
+
+    Args:
+        counts: The number of plants sown, by species' name.
+        plants: The species that may be sown, at most six.
+
+    Returns:
+        The seeds set, and the course of the season.
+
+    Raises:
+        InputError: If a name is unknown or repeated, a count is out of range, or nothing is sown.
+    """
     names = _check_plants(plants)
     if not isinstance(counts, Mapping):
         raise InputError(f'counts must be like {{"{names[0]}": 1}}, not {counts!r}')
@@ -129,11 +163,20 @@ def grow(counts: Mapping[str, float], *, plants: Sequence[Plant] = PLANTS) -> Se
 
 
 def experiment(plants: Sequence[Plant] = PLANTS) -> pd.DataFrame:
-    """Run the paper's response-surface experiment; return a table for `abm_hoi.detection`.
+    """Run the paper's response-surface experiment.
 
-    Plots combine 0, 1, 2, 3, 4, 9, 16, 25 or 36 plants of each species, up to 49 plants. There
-    is a row for each species of a plot that has at most two species as neighbours: ``focal``, an
-    ``n_`` column per species that counts those neighbours, and ``seeds_per_capita``.
+    Plots combine 0, 1, 2, 3, 4, 9, 16, 25 or 36 plants of each species, up to 49 plants.
+
+    Args:
+        plants: The species, at most six.
+
+    Returns:
+        A table for `abm_hoi.detection.detect`, with a row for each species of a plot that has at
+        most two species as neighbours: ``focal``, an ``n_`` column per species that counts those
+        neighbours, and ``seeds_per_capita``.
+
+    Raises:
+        InputError: If `plants` is not one to six `Plant` of different names.
     """
     names = _check_plants(plants)
     rows: list[list[tuple[Any, ...]]] = [[] for _ in names]

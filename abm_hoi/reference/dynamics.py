@@ -21,7 +21,13 @@ _ROUNDING = 1e-11
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Equilibrium:
-    """A state at rest, with the eigenvalues of the Jacobian there, largest real part first."""
+    """A state at rest.
+
+    Attributes:
+        abundances: Each species' abundance, in the model's unit.
+        eigenvalues: Those of the Jacobian there, per unit of time, largest real part first.
+        modifiers: The value of each modifier m; empty in a model without any.
+    """
 
     abundances: "pd.Series[float]"
     eigenvalues: NDArray[np.complex128]
@@ -51,7 +57,11 @@ class Equilibrium:
         return _ROUNDING * float(np.abs(self.eigenvalues).max(initial=0))
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row: the state, its stability and its period."""
+        """Tabulate the equilibrium.
+
+        Returns:
+            One row: the state, its ``stability`` and its ``period``.
+        """
         row = pd.concat([self.abundances, self.modifiers]).to_frame().T.reset_index(drop=True)
         verdict = pd.DataFrame([{"stability": self.stability, "period": self.period}])
         return pd.concat([row, verdict], axis=1)
@@ -63,19 +73,36 @@ class Equilibrium:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Trajectory:
-    """`abundances`, in `unit`, with a column per species, and `modifiers`, both indexed by time."""
+    """The course of a community in time.
+
+    Attributes:
+        abundances: A column per species, indexed by time.
+        modifiers: A column per modifier m, with the same index.
+        unit: What the abundances measure, as an axis is labelled.
+    """
 
     abundances: pd.DataFrame
     modifiers: pd.DataFrame
     unit: str
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the time, the abundances and the modifiers as columns."""
+        """Tabulate the course.
+
+        Returns:
+            The time, the abundances and the modifiers as columns.
+        """
         both = pd.concat([self.abundances, self.modifiers], axis=1)
         return both.reset_index(allow_duplicates=True)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the abundances against time."""
+        """Draw the abundances against time.
+
+        Args:
+            ax: The axes to draw on; None makes a figure.
+
+        Returns:
+            The axes.
+        """
         from abm_hoi.viz.dynamics import draw_trajectory
 
         return draw_trajectory(self.abundances, self.unit, ax)
@@ -90,9 +117,13 @@ class Trajectory:
 class Outcome:
     """What becomes of a community.
 
-    `abundances` and `modifiers` are the final state: the equilibrium reached, a point of the cycle,
-    or where the run stopped. `extinctions` gives the time of each loss, in order. A limit cycle
-    has its `period`, and one turn of it as `cycle`.
+    Attributes:
+        kind: Its fate, such as "stable_coexistence"; each model's `outcome` lists the kinds.
+        abundances: The final state: the equilibrium reached, a point of the cycle, or where the run
+            stopped.
+        modifiers: The value of each modifier m in that state.
+        extinctions: The time at which each lost species was lost, in order.
+        cycle: One turn of the limit cycle, if there is one.
     """
 
     kind: str
@@ -119,7 +150,12 @@ class Outcome:
         return (self.cycle.abundances.max() - self.cycle.abundances.min()) / 2
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per variable: its final value, range on the cycle and time of extinction."""
+        """Tabulate the outcome.
+
+        Returns:
+            A row per ``variable``: its ``final`` value, its ``min`` and ``max`` on the cycle, and
+            its ``extinction_time``.
+        """
         final = pd.concat([self.abundances, self.modifiers])
         turn = self.cycle.to_frame().iloc[:, 1:] if self.cycle else None
         columns = {

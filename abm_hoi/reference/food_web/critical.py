@@ -13,7 +13,7 @@ from abm_hoi import __version__
 from abm_hoi._support import parallel
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.reference.food_web.arguments import several
-from abm_hoi.reference.food_web.lotka_volterra import System, fold, persists
+from abm_hoi.reference.food_web.lotka_volterra import FoldedSystem, fold, persists
 from abm_hoi.reference.food_web.structures import mutual_interference
 from abm_hoi.reference.food_web.webs import (
     Matrix,
@@ -39,7 +39,15 @@ Cell = tuple[str, int, int]  # scenario, order, species
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CriticalStrength:
-    """The critical strength for each scenario, order and number of species."""
+    """The critical strength for each scenario, order and number of species.
+
+    Attributes:
+        table: A row per ``scenario``, ``order`` and number of ``species``, with its
+            ``log10_strength``; that is infinite if the search found no bound.
+        communities: The number of random communities behind each row.
+        seed: The seed that makes it again.
+        version: The version of abm-hoi that made it.
+    """
 
     table: pd.DataFrame
     communities: int
@@ -47,11 +55,22 @@ class CriticalStrength:
     version: str = __version__
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the columns ``scenario``, ``order``, ``species`` and ``log10_strength``."""
+        """Tabulate the critical strengths.
+
+        Returns:
+            A copy of `table`.
+        """
         return self.table.copy()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the critical strength against the number of species."""
+        """Draw the critical strength against the number of species.
+
+        Args:
+            ax: The axes to draw on; None makes a figure.
+
+        Returns:
+            The axes.
+        """
         from abm_hoi.viz.food_webs import draw_critical
 
         return draw_critical(self.table, ax)
@@ -71,10 +90,27 @@ def critical_strength(
     client: Any = None,
     progress: bool = False,
 ) -> CriticalStrength:
-    """Find the greatest strength at which over 90% of `communities` keep all their species.
+    """Find the greatest strength at which over 90% of communities keep all their species.
 
-    The strength is the variance of the interactions of that order; its log10 is found to 0.05.
-    The two trophic scenarios lay them over a weak food web, and have orders 3 and 4 only.
+    The strength is the variance of the interactions of one order; its log10 is found to 0.05.
+
+    Args:
+        scenarios: Any of "random", "trophic_random" and "trophic_structured". The last two lay the
+            interactions over a weak food web, and have orders 3 and 4 only.
+        orders: The numbers of species in an interaction: any of 2, 3 and 4.
+        species: Sizes of community, from 5 up to 200, 100 or 50 for orders 2, 3 and 4.
+        communities: Random communities for each case, from 10 to 10,000.
+        seed: The seed of the random draws; None draws one.
+        workers: Processes to use; None for one per core.
+        client: A Dask client whose workers are used instead.
+        progress: Whether to show a bar on standard error.
+
+    Returns:
+        The critical strength of each case.
+
+    Raises:
+        InputError: If an argument is unknown or out of range, or no scenario has the orders asked
+            for.
 
     >>> found = critical_strength(scenarios="random", species=10, seed=1, workers=1)
     >>> list(found.to_frame()["order"])
@@ -157,7 +193,7 @@ def _search(cell: Cell, *, communities: int, seed: int) -> float:
     return -math.inf
 
 
-def _enough_persist(systems: list[System], level: int) -> bool:
+def _enough_persist(systems: list[FoldedSystem], level: int) -> bool:
     """Try the communities in turn. Those that fail move to the front: they will again."""
     failures = 0
     for position in range(len(systems)):

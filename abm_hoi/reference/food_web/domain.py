@@ -26,10 +26,15 @@ _WORST_RESIDUAL = 1e-3
 
 @dataclass(frozen=True, kw_only=True)
 class Feasibility:
-    """`omega` = P^(1/S) with its standard `error`; P is the feasible share of growth rates.
+    """The size of a feasibility domain, where P is the feasible share of growth rates.
 
-    `effective_samples` is what the weighted samples are worth, and `residual` how far the solver
-    stopped from the best tilt. A large residual costs precision but adds no bias to P.
+    Attributes:
+        omega: P^(1/S) for S species: 0.5 without interactions.
+        error: Its standard error.
+        log10_probability: The logarithm of P.
+        effective_samples: What the weighted samples are worth.
+        residual: How far the solver stopped from the best tilt. A large one costs precision but
+            adds no bias to P.
     """
 
     omega: float
@@ -44,7 +49,11 @@ class Feasibility:
         return self.effective_samples >= FEWEST_EFFECTIVE and self.residual < _WORST_RESIDUAL
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the result as one row."""
+        """Tabulate the result.
+
+        Returns:
+            One row, with a column per attribute.
+        """
         return pd.DataFrame([asdict(self)])
 
 
@@ -53,7 +62,18 @@ def feasibility(
 ) -> Feasibility:
     """Estimate the chance that Ax = −r has x > 0, for growth rates r in a random direction.
 
-    `matrix` is A, with its diagonal. A singular one gives 0; one too near singular to tell, NaN.
+    Args:
+        matrix: A, with its diagonal.
+        samples: The number of random draws, from 100 to ten million.
+        seed: The seed of the random draws; None draws one.
+
+    Returns:
+        The estimate, with a warning if it is not `reliable`. A singular matrix gives 0, and one too
+        near singular to tell gives NaN.
+
+    Raises:
+        InputError: If `matrix` is no square array of finite numbers, or an argument is past its
+            limit.
 
     >>> round(feasibility(-np.eye(60)).omega, 6)
     0.5

@@ -34,7 +34,7 @@ _STAGES = np.array(
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 
 
-class System(NamedTuple):
+class FoldedSystem(NamedTuple):
     """A, and B as `coefficients[i]` of the products of the abundances in each row of `factors`."""
 
     pairwise: Matrix
@@ -42,14 +42,14 @@ class System(NamedTuple):
     factors: Indices
 
 
-def fold(pairwise: Matrix, array: Matrix) -> System:
+def fold(pairwise: Matrix, array: Matrix) -> FoldedSystem:
     """Return the system with the matrix A and the array B, of any order."""
     factors, gather = _products(len(array), array.ndim - 1)
     coefficients = (gather @ array.reshape(len(array), -1).T).T
-    return System(np.ascontiguousarray(pairwise), np.ascontiguousarray(coefficients), factors)
+    return FoldedSystem(np.ascontiguousarray(pairwise), np.ascontiguousarray(coefficients), factors)
 
 
-def persists(system: System, strength: float) -> bool:
+def persists(system: FoldedSystem, strength: float) -> bool:
     """Integrate from x = 1/N, and say whether every species ends between 1e-4/N and 100N."""
     species = len(system.pairwise)
     logs, entropies = np.full(species, -math.log(species)), []

@@ -34,13 +34,25 @@ def read_web(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> FoodWeb:
-    """Return the web in a CSV, TSV or xlsx file, a DataFrame, an array or a `networkx.DiGraph`.
+    """Read your own web.
 
     An edge list has the columns ``resource`` and ``consumer`` (or ``prey`` and ``predator``), and
     may give strengths as ``on_resource`` and ``on_consumer``. A graph's edges point from resource
-    to consumer, and may have those two attributes. A square matrix marks where its row is eaten
-    by its column. If any entry off the diagonal is negative, it is a community matrix instead:
-    each entry is its column's effect on its row. The keywords are those of `read_table`.
+    to consumer, and may have those two attributes. A square matrix marks where its row is eaten by
+    its column. If any entry off the diagonal is negative, it is a community matrix instead: each
+    entry is its column's effect on its row.
+
+    Args:
+        source: The path of a CSV, TSV or xlsx file, a DataFrame, an array or a `networkx.DiGraph`.
+        sheet: The sheet of an xlsx file, as in `abm_hoi.tables.read_table`.
+        decimal: The file's decimal mark; None finds it.
+        encoding: The file's encoding; None finds it.
+
+    Returns:
+        The web, with strengths if the source has them.
+
+    Raises:
+        InputError: If the source cannot be read as a web, or has more than 500 species.
 
     >>> read_web([[0, 1, 1], [0, 0, 1], [0, 0, 0]])
     <FoodWeb of 3 species and 3 links, without strengths>

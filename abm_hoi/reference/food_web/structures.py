@@ -40,8 +40,13 @@ _NONE = np.empty((0, 3), np.intp)
 class ModifiedWeb:
     """A web with its modifications. Entry [i, j] of each matrix is the effect of j on i.
 
-    `modifications` has a row (resource, consumer, modifier) for each of the `sizes`; a positive
-    size strengthens the link. ``random_nte`` has none, as it draws `non_trophic` directly.
+    Attributes:
+        web: The web, with its strengths.
+        trophic: The effects of feeding.
+        non_trophic: The effects of the modifications.
+        modifications: A row (resource, consumer, modifier) of positions in the web's names for
+            each. ``random_nte`` has none, as it draws `non_trophic` directly.
+        sizes: Each modification's size; a positive one strengthens the link.
     """
 
     web: FoodWeb
@@ -51,23 +56,49 @@ class ModifiedWeb:
     sizes: Matrix
 
     def matrix(self, *, diagonal: float = 0) -> Matrix:
-        """Return the community matrix: both kinds of effect, with self-regulation `diagonal`."""
+        """Add both kinds of effect.
+
+        Args:
+            diagonal: Each species' effect on itself; negative for self-regulation.
+
+        Returns:
+            The community matrix.
+
+        Raises:
+            InputError: If `diagonal` is out of range.
+        """
         matrix = self.trophic + self.non_trophic
         np.fill_diagonal(matrix, check_number("diagonal", diagonal, -MOST_STRENGTH, MOST_STRENGTH))
         return matrix
 
     def measures(self) -> dict[str, float]:
-        """Return the six structural measures and the leading eigenvalue."""
+        """Measure the community matrix, with a zero diagonal.
+
+        Returns:
+            The ``connectance``, ``non_trophic_connectance``, ``non_trophic_variance``,
+            ``degree_heterogeneity``, ``correlation``, ``covariance`` and ``leading_eigenvalue``.
+        """
         return measures.measure(self.trophic, self.non_trophic)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per modification."""
+        """Tabulate the modifications.
+
+        Returns:
+            A row for each: ``resource``, ``consumer``, ``modifier`` and ``size``.
+        """
         names = np.array(self.web.names, dtype=object)[self.modifications]
         frame = pd.DataFrame(names, columns=["resource", "consumer", "modifier"])
         return frame.assign(size=self.sizes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the community matrix."""
+        """Draw the community matrix.
+
+        Args:
+            ax: The axes to draw on; None makes a figure.
+
+        Returns:
+            The axes.
+        """
         from abm_hoi.viz.food_webs import draw_matrix
 
         return draw_matrix(self.matrix(), self.web.names, ax)
@@ -88,9 +119,20 @@ def modify(
     magnitude: float = MAGNITUDE,
     seed: int | None = None,
 ) -> ModifiedWeb:
-    """Place about `frequency` modifications per species, of mean absolute size `magnitude`.
+    """Place interaction modifications in a web.
 
-    A web with too few places for them gets fewer. One without strengths has them drawn first.
+    Args:
+        web: The web. One without strengths has them drawn first.
+        structure: How to place them: one of `STRUCTURES`.
+        frequency: Their expected number per species. A web with too few places gets fewer.
+        magnitude: Their mean absolute size, in the unit of the trophic effects.
+        seed: The seed of the random draws; None draws one.
+
+    Returns:
+        The web with its modifications.
+
+    Raises:
+        InputError: If an argument is unknown or out of range.
     """
     rng = np.random.default_rng(settle_seed(seed))
     return place(

@@ -44,7 +44,16 @@ _CELL = ["structure", "frequency"]
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Survey:
-    """The measures of every web at every structure and frequency, and how they were made."""
+    """The measures of every web at every structure and frequency, and how they were made.
+
+    Attributes:
+        table: A row per ``structure``, ``frequency`` and ``web``: the number of ``modifications``,
+            the measures of `ModifiedWeb.measures`, and the ``feasibility`` with its error.
+        species: The number of species in a web.
+        diagonal: The self-regulation that the feasibility is for.
+        seed: The seed that makes it again.
+        version: The version of abm-hoi that made it.
+    """
 
     table: pd.DataFrame
     species: int
@@ -53,7 +62,12 @@ class Survey:
     version: str = __version__
 
     def summary(self) -> pd.DataFrame:
-        """Return a row per structure and frequency: each mean, and its standard error (``_se``)."""
+        """Average over the webs.
+
+        Returns:
+            A row per structure and frequency: each measure's mean, and its standard error
+            (``_se``).
+        """
         cells = self.table.groupby(_CELL, sort=False)
         columns = {"webs": cells.size(), "modifications": cells["modifications"].mean()}
         for name in MEASURES:
@@ -61,11 +75,26 @@ class Survey:
         return pd.DataFrame(columns).reset_index()
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per structure, frequency and web."""
+        """Tabulate every web's measures.
+
+        Returns:
+            A copy of `table`.
+        """
         return self.table.copy()
 
     def plot(self, ax: "Axes | None" = None, *, measure: str = "leading_eigenvalue") -> "Axes":
-        """Draw a measure's mean against the frequency, a line per structure."""
+        """Draw a measure's mean against the frequency, a line per structure.
+
+        Args:
+            ax: The axes to draw on; None makes a figure.
+            measure: One of `ModifiedWeb.measures`, or "feasibility".
+
+        Returns:
+            The axes.
+
+        Raises:
+            InputError: If the measure is unknown.
+        """
         from abm_hoi.viz.food_webs import draw_measure
 
         return draw_measure(self.table, check_choice("measure", measure, MEASURES), ax)
@@ -92,12 +121,33 @@ def survey(
     client: Any = None,
     progress: bool = False,
 ) -> Survey:
-    """Modify the same `webs` webs in every way asked for, and measure each result.
+    """Modify the same webs in every way asked for, and measure each result.
 
-    They are niche webs (60 `species`, `connectance` 0.2, `strengths` "data") unless you give your
-    own `web`. That keeps its strengths; if it has none, or you name `strengths`, each copy draws
-    its own. `diagonal` and `samples` are for the feasibility; the eigenvalue's diagonal is zero.
-    A row depends on the seed, but not on the other rows, the `workers` or the Dask `client`.
+    A row depends on the seed, but not on the other rows or on where it is computed.
+
+    Args:
+        web: Your own web, in place of niche webs. It keeps its strengths; if it has none, or you
+            name `strengths`, each copy draws its own.
+        structures: One or more of `STRUCTURES`.
+        frequencies: Numbers of modifications per species.
+        webs: The number of webs.
+        species: The size of the niche webs; by default 60.
+        connectance: The share of their pairs that are linked; by default 0.2.
+        strengths: The law of the trophic effects: the paper's "data", the default, or its "text".
+        magnitude: The modifications' mean absolute size, in the unit of the trophic effects.
+        diagonal: The self-regulation for the feasibility; for the eigenvalue it is zero.
+        samples: Random draws for each feasibility.
+        seed: The seed of the random draws; None draws one.
+        workers: Processes to use; None for one per core.
+        client: A Dask client whose workers are used instead.
+        progress: Whether to show a bar on standard error.
+
+    Returns:
+        The measures of every web.
+
+    Raises:
+        InputError: If an argument is unknown or out of range, `species` or `connectance` is given
+            with a `web`, or there would be more than a million matrices.
 
     >>> found = survey(structures="far", frequencies=10, webs=5, seed=1, workers=1)
     >>> len(found.to_frame())

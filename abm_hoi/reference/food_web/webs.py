@@ -39,9 +39,11 @@ STRENGTHS = {
 class FoodWeb:
     """Species and their feeding links, as `niche_web` and `read_web` give them.
 
-    `links` has a row (resource, consumer) of positions in `names` for each link.
-    ``trophic[i, j]`` is the effect of j on i, with a zero diagonal; it is None for a web that
-    came without strengths.
+    Attributes:
+        names: The species.
+        links: A row (resource, consumer) of positions in `names` for each link.
+        trophic: ``trophic[i, j]`` is the effect of j on i, with a zero diagonal; None for a web
+            that came without strengths.
     """
 
     names: tuple[str, ...]
@@ -49,12 +51,28 @@ class FoodWeb:
     trophic: Matrix | None = None
 
     def with_strengths(self, *, strengths: str = "data", seed: int | None = None) -> "FoodWeb":
-        """Return the web with strengths drawn as in the paper's ``"data"`` or its ``"text"``."""
+        """Draw new strengths for the links.
+
+        Args:
+            strengths: The law of the trophic effects: that of the paper's "data", or of its "text".
+            seed: The seed of the random draws; None draws one.
+
+        Returns:
+            A copy with a new `trophic` matrix.
+
+        Raises:
+            InputError: If an argument is unknown or out of range.
+        """
         rng = np.random.default_rng(settle_seed(seed))
         return replace(self, trophic=draw_trophic(self, law_of(strengths), rng))
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per link, which `read_web` reads back."""
+        """Tabulate the links, in a form that `read_web` reads back.
+
+        Returns:
+            A row per link: ``resource``, ``consumer``, and with strengths the effects
+            ``on_resource`` and ``on_consumer``.
+        """
         resource, consumer = self.links.T
         names = np.array(self.names, dtype=object)
         frame = pd.DataFrame({"resource": names[resource], "consumer": names[consumer]})
@@ -81,9 +99,19 @@ def niche_web(
     strengths: str = "data",
     seed: int | None = None,
 ) -> FoodWeb:
-    """Draw a connected, acyclic niche-model web (Williams & Martinez 2000) with its strengths.
+    """Draw a connected, acyclic niche-model web (Williams & Martinez 2000).
 
-    `connectance` is the share of pairs of species that are linked.
+    Args:
+        species: Their number, from 3 to 500.
+        connectance: The share of pairs of species that are linked, from 0.01 to 0.9.
+        strengths: The law of the trophic effects: that of the paper's "data", or of its "text".
+        seed: The seed of the random draws; None draws one.
+
+    Returns:
+        The web, with its strengths.
+
+    Raises:
+        InputError: If an argument is out of range, or no such web is found.
 
     >>> len(niche_web(species=20, seed=1).names)
     20

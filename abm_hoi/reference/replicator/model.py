@@ -38,11 +38,17 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Replicator:
-    """An intransitive cycle of `species`, numbered from 1, that compete three at a time.
+    """An intransitive cycle of species, numbered from 1, that compete three at a time.
 
-    Species i beats j > i with chance `alpha` where j − i is odd, and 1 − `alpha` where it is even.
-    A perturbation (i, j, b) adds b to the chance that i beats j. With `pairwise`, two compete at
-    a time. `initial` densities are scaled to sum to 1; by default they are as 1 : 2 : … : N.
+    Attributes:
+        species: Their number, from 2 to 500.
+        alpha: The chance that i beats j > i where j − i is odd; where it is even, 1 − `alpha`.
+        perturbations: Each (i, j, b) adds b to the chance that i beats j.
+        pairwise: Whether two compete at a time instead.
+        initial: The first densities, which are scaled to sum to 1; by default as 1 : 2 : … : N.
+
+    Raises:
+        InputError: If a field is out of range, or a perturbed chance is not from 0 to 1.
 
     >>> Replicator(3, perturbations=[(1, 2, 0.1)]).equilibrium()
     <Equilibrium, stable: x1 0.29412, x2 0.29412, x3 0.41176>
@@ -87,13 +93,34 @@ class Replicator:
         return game.optimum(self._advantage)[1]
 
     def with_parameters(self, **fields: Any) -> "Replicator":
-        """Return a copy with new fields."""
+        """Change some fields.
+
+        Args:
+            **fields: New values, by the names of the attributes.
+
+        Returns:
+            A copy with those values.
+
+        Raises:
+            InputError: If an argument is unknown or out of range.
+        """
         for name in fields:
             check_choice("parameter", name, self.__dataclass_fields__)
         return replace(self, **fields)
 
     def trajectory(self, duration: float = 100, *, samples: int = 2001) -> Trajectory:
-        """Return the densities at even times from 0 to `duration`."""
+        """Follow the initial densities.
+
+        Args:
+            duration: The last time, in the model's unit of time.
+            samples: The number of times, both ends included.
+
+        Returns:
+            The densities at even times from 0.
+
+        Raises:
+            InputError: If an argument is out of range, or the run is too long for the solver.
+        """
         flow = Flow(
             rates=lambda x, m: (self._growth(x / x.sum()), m),
             abundances=pd.Series(self._start, self.names),
@@ -104,14 +131,23 @@ class Replicator:
         return replace(path, abundances=path.abundances.div(path.abundances.sum(axis=1), axis=0))
 
     def equilibrium(self) -> Equilibrium:
-        """Return the equilibrium that no absent species can invade. It may lack some species.
+        """Find the equilibrium that no absent species can invade.
 
-        Where it is not `unique`, this is one with as many species as any, and it is "neutral".
+        Returns:
+            That equilibrium, which may lack some species. Where it is not `unique`, it is one with
+            as many species as any, and it is "neutral".
         """
         return self._linearised(game.optimum(self._advantage)[0])
 
     def equilibria(self) -> list[Equilibrium]:
-        """Return every isolated equilibrium, on the boundary too, those with most species first."""
+        """Find every isolated equilibrium, on the boundary too.
+
+        Returns:
+            The equilibria, those with most species first.
+
+        Raises:
+            InputError: If there are more than 15 species.
+        """
         if self.species > MOST_ENUMERATED:
             raise InputError(
                 f"all equilibria are listed for at most {MOST_ENUMERATED} species, not "
@@ -122,9 +158,11 @@ class Replicator:
     def outcome(self) -> Outcome:
         """Tell the fate of the initial densities from the Lyapunov function of Eq. 17.
 
-        The kinds are "stable_coexistence" and "stable_boundary" (some species are lost);
-        "neutral_oscillation", in which pairwise densities circle for ever and `abundances` are
-        their means over time; and "undecided", where there are many equilibria to end at.
+        Returns:
+            An outcome of the kind "stable_coexistence" or "stable_boundary" (some species are
+            lost); "neutral_oscillation", in which pairwise densities circle for ever and
+            `abundances` are their means over time; or "undecided", where there are many equilibria
+            to end at.
         """
         present = self._start > 0
         densities = np.zeros(self.species)
@@ -140,10 +178,19 @@ class Replicator:
     def perturbations_for(
         self, densities: Iterable[float], *, pairs: Iterable[tuple[int, int]] | None = None
     ) -> list[Perturbation]:
-        """Return perturbations that, added to this model's, make `densities` its one equilibrium.
+        """Find perturbations that, added to this model's, make `densities` its one equilibrium.
 
-        Only `pairs` are changed; by default any may be. Every winner stays the winner if that is
-        possible, and the changes are small in sum. An `InputError` says if there are none.
+        Every winner stays the winner if that is possible, and the changes are small in sum.
+
+        Args:
+            densities: One for each species, in any unit; an odd number of them above 0.
+            pairs: The pairs (i, j) that may change; by default any may.
+
+        Returns:
+            The perturbations (i, j, b).
+
+        Raises:
+            InputError: If there are none, an argument is wrong, or there are more than 101 species.
 
         >>> Replicator(3).perturbations_for([5, 5, 7])
         [(1, 2, 0.1)]
@@ -173,13 +220,32 @@ class Replicator:
         return [(i + 1, j + 1, b) for (i, j), b in zip(free, rounded, strict=True) if b]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the trajectory to time 100."""
+        """Draw the trajectory to time 100.
+
+        Args:
+            ax: The axes to draw on; None makes a figure.
+
+        Returns:
+            The axes.
+        """
         return self.trajectory().plot(ax)
 
     def plot_simplex(
         self, ax: "Axes | None" = None, *, duration: float = 100, corners: Sequence[int] = (1, 2, 3)
     ) -> "Axes":
-        """Draw the trajectory and the equilibrium by the shares among three species, `corners`."""
+        """Draw the trajectory and the equilibrium by the shares among three species.
+
+        Args:
+            ax: The axes to draw on; None makes a figure.
+            duration: The last time, in the model's unit of time.
+            corners: The numbers of the three species.
+
+        Returns:
+            The axes.
+
+        Raises:
+            InputError: If `corners` are not three different species, or `duration` is out of range.
+        """
         from abm_hoi.viz.replicator import draw_simplex
 
         if self.species < 3:

@@ -21,9 +21,17 @@ CEILING = 1e6  # an abundance that counts as unbounded growth
 
 @dataclass(frozen=True)
 class HOI:
-    """`modifier` changes the effect of `affecting` on `affected` with strength `beta` (β_ijk).
+    """A third species' change to the effect of one species on another.
 
-    Unless it is `one_way`, it changes the effect in the other direction alike.
+    Attributes:
+        affected: The name of the species i that feels the effect.
+        affecting: That of the species j that has it.
+        modifier: That of the species k that changes it.
+        beta: The strength β_ijk: the change in m per unit of the modifier's abundance.
+        one_way: Whether the effect in the other direction is left as it is; else it changes alike.
+
+    Raises:
+        InputError: If the three species are not all different, or `beta` is out of range.
     """
 
     affected: str

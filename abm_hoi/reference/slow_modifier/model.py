@@ -35,12 +35,22 @@ MOST_HOIS = 200
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SlowModifier:
-    """Species with interactions `alpha`, modified by `hois` at speed `omega`.
+    """Species whose interactions are modified by others, with a lag.
 
-    ``alpha[i][j]`` is the effect of j on i, with a zero diagonal. ``omega=0`` gives the pairwise
-    model (Eq. 1) and ``omega=math.inf`` the instantaneous HOI (Eq. 7). Species are named A, B, C…
-    and start at 1 unless `names` and `initial` say otherwise. One that falls to `threshold` is
-    extinct. `three_species` builds the paper's systems.
+    Abundances are in units of the carrying capacity, and time in units of 1 / the growth rate.
+    `three_species` builds the paper's systems.
+
+    Attributes:
+        alpha: A square matrix with a zero diagonal; ``alpha[i][j]`` is the effect of j on i.
+        hois: The modifications.
+        omega: Their speed ω, per unit of time. 0 gives the pairwise model (Eq. 1) and `math.inf`
+            the instantaneous HOI (Eq. 7).
+        names: The species' names; by default A, B, C…
+        initial: The first abundance of all species, or of each.
+        threshold: The abundance at which a species is extinct.
+
+    Raises:
+        InputError: If a field has the wrong shape or is out of range, or an HOI names no species.
 
     >>> SlowModifier.three_species(beta=-3, omega=1).outcome()
     <Outcome limit_cycle: A, B, C, period 3.6049>
@@ -95,11 +105,22 @@ class SlowModifier:
         beta: float = 0.0,
         **settings: Any,
     ) -> "SlowModifier":
-        """Return a system of Figs. 1 and 2; `settings` are `omega`, `initial` and `threshold`.
+        """Build a system of Figs. 1 and 2, in which A beats B and B beats C.
 
-        A beats B and B beats C; C beats A if the `network` is "intransitive", and loses to it if
-        it is "transitive". `alpha` is one strength, or those of AB, AC and BC. ``hoi="ABC"`` means
-        that C modifies the effect of B on A, and unless `one_way` that of A on B too.
+        Args:
+            network: "intransitive", where C beats A, or "transitive", where it loses to A.
+            alpha: One strength of competition, or those of AB, AC and BC.
+            hoi: The affected, the affecting and the modifying species: "ABC" means that C modifies
+                the effect of B on A.
+            one_way: Whether the effect in the other direction, of A on B, is left as it is.
+            beta: The strength β of the HOI.
+            **settings: `omega`, `initial` and `threshold`, as in the class.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: If an argument is unknown or out of range.
         """
         check_choice("network", network, NETWORKS)
         strengths = check_numbers("alpha", alpha, 0, limits.STRENGTH)
@@ -120,7 +141,18 @@ class SlowModifier:
         return cls(wins - wins.T, [modification], **settings)
 
     def with_parameters(self, *, beta: float | None = None, **fields: Any) -> "SlowModifier":
-        """Return a copy with new fields. `beta` sets the strength of every HOI."""
+        """Change some fields.
+
+        Args:
+            beta: A new strength for every HOI.
+            **fields: New values, by the names of the attributes.
+
+        Returns:
+            A copy with those values.
+
+        Raises:
+            InputError: If an argument is unknown or out of range.
+        """
         for name in fields:
             check_choice("parameter", name, ["beta", *self.__dataclass_fields__])
         copy = replace(self, **fields)
@@ -129,15 +161,35 @@ class SlowModifier:
         return replace(copy, hois=[replace(hoi, beta=beta) for hoi in copy.hois])
 
     def trajectory(self, duration: float = 100, *, samples: int = 2001) -> Trajectory:
-        """Return the abundances and modifiers at even times from 0 to `duration`."""
+        """Follow the initial abundances.
+
+        Args:
+            duration: The last time, in the model's unit of time.
+            samples: The number of times, both ends included.
+
+        Returns:
+            The abundances and modifiers at even times from 0. If growth becomes unbounded it ends
+            there, with a warning.
+
+        Raises:
+            InputError: If an argument is out of range, or the run is too long for the solver.
+        """
         series = len(self.names) + len(self._equations.labels)
         return self._completed(self._flow().trajectory(sample_times(duration, samples, series)))
 
     def outcome(self, *, horizon: float = HORIZON) -> Outcome:
-        """Follow the initial abundances until their fate is clear, at most to time `horizon`.
+        """Follow the initial abundances until their fate is clear.
 
-        The kinds are "stable_coexistence", "limit_cycle", "one_survivor", "two_survivors",
-        "several_survivors" (three or more, but not all), "unbounded" and "undecided".
+        Args:
+            horizon: The time at which to give up.
+
+        Returns:
+            An outcome of the kind "stable_coexistence", "limit_cycle", "one_survivor",
+            "two_survivors", "several_survivors" (three or more, but not all), "unbounded" or
+            "undecided".
+
+        Raises:
+            InputError: If `horizon` is not from 1e-9 to 1e15.
         """
         end = self._flow().outcome(horizon)
         if self.omega not in (0, np.inf):
@@ -147,7 +199,11 @@ class SlowModifier:
         return replace(end, modifiers=pd.Series(m, self._labels), cycle=cycle)
 
     def equilibria(self) -> list[Equilibrium]:
-        """Return every isolated equilibrium with all species present, by rising first abundance."""
+        """Find every isolated equilibrium with all species present.
+
+        Returns:
+            The equilibria, by rising abundance of the first species.
+        """
         equations = self._equations
         return [
             Equilibrium(
@@ -159,14 +215,26 @@ class SlowModifier:
         ]
 
     def equilibrium(self) -> Equilibrium | None:
-        """Return the first stable one of `equilibria`, else the first, else None."""
+        """Find one equilibrium with all species present.
+
+        Returns:
+            The first stable one of `equilibria`, else the first, else None.
+        """
         return max(self.equilibria(), key=lambda each: each.stable, default=None)
 
     def hopf_boundary(self, betas: Iterable[float] | None = None) -> pd.DataFrame:
-        """Return the speeds from 1e-6 to 1e6 at which an interior equilibrium changes stability.
+        """Find the speeds from 1e-6 to 1e6 at which an interior equilibrium changes stability.
 
-        A row has `beta` (if `betas` are given), the position of the `equilibrium` in `equilibria`,
-        `omega`, the `period` born there, and whether it is `stable_above` that speed.
+        Args:
+            betas: Strengths to give to every HOI in turn; by default the model's own are kept.
+
+        Returns:
+            A row per change: ``beta`` (if `betas` are given), the position of the ``equilibrium``
+            in `equilibria`, ``omega``, the ``period`` born there, and whether it is
+            ``stable_above`` that speed.
+
+        Raises:
+            InputError: If a strength is out of range.
         """
         columns = ["equilibrium", "omega", "period", "stable_above"]
         if betas is None:
@@ -181,14 +249,30 @@ class SlowModifier:
     def regime_map(
         self, betas: Iterable[float] | None = None, omegas: Iterable[float] | None = None
     ) -> "RegimeMap[SlowModifier]":
-        """Return the outcome for each strength, given to every HOI, and each speed.
+        """Find the outcome for each strength and each speed; by default on the grid of Fig. 4.
 
-        The default is the grid of Fig. 4: 17 values of β in [−80, 0) by 27 of ω from 1e-3 to 100.
+        Args:
+            betas: Strengths β, each given to every HOI; by default 17 in [−80, 0).
+            omegas: Speeds ω, per unit of time; by default 27 from 1e-3 to 100.
+
+        Returns:
+            The outcomes.
+
+        Raises:
+            InputError: If the model has no HOI, a value is out of range, or there are more than a
+                million cells.
         """
         return map_regimes(self, betas, omegas)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the trajectory to time 100."""
+        """Draw the trajectory to time 100.
+
+        Args:
+            ax: The axes to draw on; None makes a figure.
+
+        Returns:
+            The axes.
+        """
         return self.trajectory().plot(ax)
 
     def __repr__(self) -> str:
