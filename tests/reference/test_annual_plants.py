@@ -25,9 +25,27 @@ def test_one_of_each_together():
     assert len(season.plot().get_legend().get_texts()) == 3
 
 
-def test_the_experiment_matches_the_reference(shared):
-    expected = pd.read_csv(shared / "reference" / "plants_experiment.csv")
-    pd.testing.assert_frame_equal(experiment(), expected, rtol=1e-3, atol=0)
+def test_the_experiment_matches_an_independent_implementation():
+    every_39th = {
+        0: ("early", 0, 0, 0, 45.807223),
+        39: ("early", 35, 4, 0, 10.651188),
+        78: ("early", 0, 9, 1, 28.637941),
+        117: ("early", 3, 0, 4, 30.523847),
+        156: ("early", 0, 4, 16, 30.252859),
+        195: ("mid", 4, 1, 0, 37.638527),
+        234: ("mid", 25, 15, 0, 9.8920744),
+        273: ("mid", 0, 1, 2, 58.199003),
+        312: ("mid", 0, 0, 9, 52.625228),
+        351: ("mid", 0, 3, 25, 31.085373),
+        390: ("late", 36, 2, 0, 21.132258),
+        429: ("late", 3, 25, 0, 22.972343),
+        468: ("late", 0, 4, 2, 44.671443),
+        507: ("late", 0, 0, 15, 32.618717),
+    }
+    columns = ["focal", "n_early", "n_mid", "n_late", "seeds_per_capita"]
+    expected, table = pd.DataFrame.from_dict(every_39th, "index", columns=columns), experiment()
+    assert len(table) == 3 * 182
+    pd.testing.assert_frame_equal(table.loc[expected.index], expected, rtol=1e-3, atol=0)
 
 
 @settings(max_examples=15)

@@ -1,5 +1,6 @@
 import json
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,9 +14,9 @@ from abm_hoi.viz import style
 
 
 @pytest.fixture(scope="module")
-def cases(shared):
-    listed = json.loads((shared / "reference/replicator_cases.json").read_text())["cases"]
-    return {case["id"]: case for case in listed}
+def cases():
+    """Values from an independent implementation."""
+    return json.loads((Path(__file__).parent / "expected/replicator.json").read_text("utf-8"))
 
 
 def random_model(seed, species, **fields):

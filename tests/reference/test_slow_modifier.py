@@ -1,5 +1,6 @@
 import json
 from math import inf
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,9 +20,9 @@ RUNS = """fig3D fig3E fig3F fig3G fig3H eqS5 eqS6 unbounded_AB unbounded_BA thre
 
 
 @pytest.fixture(scope="module")
-def cases(shared):
-    listed = json.loads((shared / "reference/slow_modifier_cases.json").read_text())["cases"]
-    return {case["id"]: case for case in listed}
+def cases():
+    """Values from an independent implementation, by DOP853 at a tolerance of 1e-11."""
+    return json.loads((Path(__file__).parent / "expected/slow_modifier.json").read_text("utf-8"))
 
 
 def random_model(seed, species, hois, **settings):
@@ -53,7 +54,7 @@ def literal_rates(model):
 
 @pytest.mark.parametrize("name", RUNS)
 def test_reference_runs(cases, name):
-    given_, expected, within = (cases[name][key] for key in ("inputs", "computed", "tolerance"))
+    given_, expected, within = cases[name]["inputs"], cases[name]["computed"], cases["tolerance"]
     model = three(
         given_["network"],
         alpha=given_["alpha_AB_AC_BC"],
