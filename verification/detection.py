@@ -2,20 +2,30 @@
 
     python verification/detection.py [SECTION ...]
 
-The sections are alarms, curvature, field, power, intervals and agents; by default all run.
+The sections are alarms, curvature, field, power, likelihood, detectable, intervals and agents.
+By default all run.
 """
 
 import sys
 import zlib
-from functools import cache
-from itertools import product
+from contextlib import ExitStack
+from functools import cache, partial
+from itertools import combinations, product
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import xlogy
+from scipy.stats import nbinom
 from threadpoolctl import threadpool_limits
 
-from abm_hoi.detection import detect, detect_in_agents
+from abm_hoi.detection import curves, detect, detect_in_agents, scores, solver
+from abm_hoi.detection.evidence import weigh
+from abm_hoi.detection.models import fit_curves
+from abm_hoi.detection.survey import Sample
+from abm_hoi.detection.terms import choose_terms
 from abm_hoi.reference import annual_plants
 
 CARACOLES = Path(__file__).resolve().parents[2] / "shared" / "data" / "caracoles.csv"
@@ -77,6 +87,11 @@ def overdispersed(rng, mean, shape=1.0):
 
 def scaled(mean, typical):
     return mean * typical / np.median(mean)
+
+
+def planted(counts, beta):
+    alpha = np.array([0.3, 0.2, 0.1])[: counts.shape[1]]
+    return 100 / (1 + counts @ alpha + beta * counts[:, 0] * counts[:, 1]) ** 0.7
 
 
 @cache
@@ -222,10 +237,6 @@ def power():
             **limits,
         )
 
-    def planted(counts, beta):
-        alpha = np.array([0.3, 0.2, 0.1])[: counts.shape[1]]
-        return 100 / (1 + counts @ alpha + beta * counts[:, 0] * counts[:, 1]) ** 0.7
-
     results = rate(
         "one pair of three, β = 0.2, 10% noise",
         lambda r: (n, lognormal(r, planted(n, 0.2))),
@@ -246,6 +257,123 @@ def power():
         100,
         low=0.8,
     )
+
+
+def negative_binomial(counts, y, *, own_variance):
+    """Return the detector's p-value when a negative binomial likelihood makes its fits.
+
+    Its shape is estimated from the table. With `own_variance` the scores' variance is the
+    likelihood's too, as in an ordinary count regression, and no longer the robust one.
+    """
+    columns = np.column_stack([counts, *(a * b for a, b in combinations(counts.T, 2))])
+    start = curves.fit_curve(counts, y, added=True, power=solver.TWEEDIE).refit(columns, y)
+    fitted, linearise = np.exp(start.log_predict(columns)), scores.linearise
+    shape = minimize_scalar(
+        lambda k: -nbinom.logpmf(y, k, k / (k + fitted)).sum(), bounds=(0.02, 100)
+    ).x
+
+    def solve(vector, columns, y, _, added, power):
+        columns, weights = np.ascontiguousarray(columns), np.ones(len(y))
+        for _ in range(4):  # these weights turn Tweedie's equations into the negative binomial's
+            vector, reached = solver.solve(vector, columns, y.copy(), weights, added, power, False)
+            if reached == np.inf:
+                return vector, reached
+            mean = np.exp(curves.Curve(vector, added, power).log_predict(columns))
+            weights = np.sqrt(mean) / (1 + mean / shape)
+        parts = xlogy(y, y / mean) - (y + shape) * np.log((y + shape) / (mean + shape))
+        return vector, 2 * parts.sum()
+
+    def pearson(curve, columns, sample):
+        logs, _, _, free = linearise(curve, columns, sample)
+        weights = 1 / np.sqrt(np.exp(-logs) + 1 / shape)
+        return logs, weights, weights * (sample.response * np.exp(-logs) - 1), free
+
+    with ExitStack() as stack:
+        stack.enter_context(patch.object(curves, "_solve", solve))
+        stack.enter_context(patch.object(scores, "linearise", pearson))
+        if own_variance:
+            stack.enter_context(patch.object(scores, "_score_variance", lambda *_: (1, np.inf)))
+        return p_value(counts, y)
+
+
+def p_value(counts, y):
+    """Return the detector's p-value for a fit of the mean, without the work of describing it."""
+    names, blocks = tuple("abc"), np.arange(len(y))
+    sample = Sample(
+        name="x", neighbours=names, counts=counts, response=y, blocks=blocks, may_count_itself=False
+    )
+    terms = choose_terms(sample)
+    fits = fit_curves(terms.singles, terms.products, y, solver.TWEEDIE)
+    return weigh(sample, terms, fits, level=0.05, species=1).pairs.min()
+
+
+def likelihood(sets=300):
+    print(f"A likelihood for counts against our fit, on the same {sets} tables with β = 0 and 0.2")
+    n, _ = paper_design()["late"]
+    mixed = np.count_nonzero(n, axis=1) > 1
+    tests = {
+        "ours": p_value,
+        "negative binomial, robust variance": partial(negative_binomial, own_variance=False),
+        "negative binomial, its own variance": partial(negative_binomial, own_variance=True),
+    }
+    noises = {
+        "negative binomial counts": lambda r, m: overdispersed(r, m, 2),
+        "a third of them also die": lambda r, m: (
+            overdispersed(r, m, 2) * (r.random(len(m)) > 1 / 3)
+        ),
+        "more dispersed in mixtures": lambda r, m: overdispersed(r, m, np.where(mixed, 1, 10)),
+    }
+    for name, noise in noises.items():
+        rng = generator(name)
+        tables = [[noise(rng, planted(n, beta) / 5) for _ in range(sets)] for beta in (0, 0.2)]
+        print(f"  {name:<40} false alarms   power   power at 5% false alarms   gain")
+        for test, judge in tests.items():
+            null, real = np.array([[judge(n, y) for y in each] for each in tables])
+            found = real < np.quantile(null, 0.05)
+            if test == "ours":
+                ours = found
+            gain = found.astype(float) - ours
+            print(
+                f"    {test:<38} {np.mean(null < 0.05):12.1%} {np.mean(real < 0.05):7.1%} "
+                f"{found.mean():26.1%}   {gain.mean():+.1%} ± {gain.std() / sets**0.5:.1%}"
+            )
+
+
+def detectable():
+    print("The detectable effect: each table's is planted in a fresh table, and should be found")
+    paper, _ = paper_design()["late"]
+    sparse = generator("sparse").poisson(generator("patches").gamma(0.7, [4, 3, 2, 1, 1], (400, 5)))
+    cases = {
+        "the paper's design, 10% noise": (paper, lognormal),
+        "the paper's design, 50% noise": (paper, lambda r, mean: lognormal(r, mean, 0.5)),
+        "the paper's design, overdispersed counts": (
+            paper,
+            lambda r, m: overdispersed(r, m / 5, 2),
+        ),
+        "400 plants, 5 patchy neighbours, 50% noise": (sparse, lambda r, m: lognormal(r, m, 0.5)),
+    }
+    for name, (counts, noise) in cases.items():
+        rng, hits, effects = generator(name), {1: [], 0.7: []}, []
+        crowding = 1 + counts @ [0.3, 0.2, 0.1, 0.1, 0.1][: counts.shape[1]]
+        for _ in range(200):
+            one = analyse(counts, noise(rng, 100 / crowding**0.7)).species["x"]
+            if one.detectable_effect < 0:
+                effects.append(one.detectable_effect)
+                j, k = (int(each[1:]) for each in one.detectable_pair)
+                for share, found in hits.items():
+                    mean = with_effect(crowding, counts[:, j] * counts[:, k], share * effects[-1])
+                    found.append(analyse(counts, noise(rng, mean)).species["x"].hoi_detected)
+        report(f"{name}: {np.median(effects):.0%}", sum(hits[1]), len(effects), low=0.7)
+        report("  ... an effect 0.7 times as large", sum(hits[0.7]), len(effects), high=0.8)
+
+
+def with_effect(crowding, products, effect):
+    """Return the mean of a Hassell curve in which a pair's term has that effect on its plants."""
+
+    def miss(beta):
+        return -0.7 * np.log1p(beta * products / crowding)[products > 0].mean() - np.log1p(effect)
+
+    return 100 / (crowding + brentq(miss, 0, 1e6) * products) ** 0.7
 
 
 def intervals():
@@ -275,7 +403,8 @@ def agents():
 
 if __name__ == "__main__":
     sections = {
-        each.__name__: each for each in (alarms, curvature, field, power, intervals, agents)
+        each.__name__: each
+        for each in (alarms, curvature, field, power, likelihood, detectable, intervals, agents)
     }
     with threadpool_limits(1):
         for section in sys.argv[1:] or sections:

@@ -27,13 +27,27 @@ def detect_in_agents(
     seed: int | None = None,
     **parameters: Any,
 ) -> Detection:
-    """Sow `plots` grids of a community, by default the paper's, run them, and `detect` HOIs.
+    """Sow grids of a community at random densities, run them, and `detect` HOIs.
 
-    In each plot, each species starts at its ``initial`` number times one of `densities`, drawn
-    independently. Its ``growth`` is its number after `ticks` ticks per agent sown, and its
-    neighbours are the other agents sown. `parameters` are as in `abm_hoi.simulate`. The result's
-    `table` holds the data. In a longer season the neighbours thin each other out, and that
-    indirect effect is detected as an HOI too.
+    A species' ``growth`` is its final number per agent sown, and its neighbours are the other
+    agents sown. In a longer season the neighbours thin each other out, and that indirect effect is
+    detected as an HOI too.
+
+    Args:
+        community: What to sow; by default the paper's.
+        plots: The number of grids.
+        ticks: The length of the season, in steps.
+        densities: Multiples of a species' ``initial`` number, one of which is drawn for each
+            species in each plot.
+        bootstraps: Refits for the 95% intervals: 40 to 10,000, or 0 for none.
+        seed: The seed of the random draws; None draws one.
+        **parameters: Changes to the community, as in `abm_hoi.simulate`.
+
+    Returns:
+        The findings; their `table` holds the data.
+
+    Raises:
+        InputError: If an argument is out of range, or the agents sown would not fit the grid.
 
     >>> found = detect_in_agents(beta=-25, seed=1)
     >>> found.species["A"].hoi_detected

@@ -4,11 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from abm_hoi.detection.solver import LOG_SCALE, TAU_LIMITS, Floats, solve
-
-# The variance of a mean fit is proportional to the mean to this power. Gamma's 2 matches the log
-# scale but has no deviance at zero; 1.5 is Tweedie's model of positive amounts with exact zeros.
-GAMMA, TWEEDIE = 2.0, 1.5
+from abm_hoi.detection.solver import LOG_SCALE, TAU_LIMITS, TWEEDIE, Floats, solve
 
 
 def fitting_scale(response: Floats) -> float:
@@ -62,8 +58,8 @@ class Curve:
         return np.exp(np.minimum(self.log_predict(columns), np.log(highest)))
 
     def refit(self, columns: Floats, response: Floats, weights: Floats | None = None) -> "Curve":
-        """Fit again from here. Further columns start without effect."""
-        start = np.pad(self.vector, (0, columns.shape[1] + 2 - len(self.vector)))
+        """Refit from here. Further columns start without effect; `weights` are a draw's."""
+        start = np.concatenate([self.vector, np.zeros(columns.shape[1] + 2 - len(self.vector))])
         vector, deviance = _solve(start, columns, response, weights, self.added, self.power)
         return replace(self, vector=vector, deviance=deviance)
 
@@ -88,6 +84,7 @@ def _solve(
     added: bool,
     power: float,
 ) -> tuple[Floats, float]:
+    rough = weights is not None
     # One layout of each array, so that the solver is compiled once.
     arrays = start, columns, response, np.ones(len(response)) if weights is None else weights
-    return solve(*(np.require(each, float, ["C", "W"]) for each in arrays), added, power)
+    return solve(*(np.require(each, float, ["C", "W"]) for each in arrays), added, power, rough)

@@ -11,7 +11,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from abm_hoi.detection.curves import GAMMA, Curve, fit_curve
+from abm_hoi.detection.curves import Curve, fit_curve
 from abm_hoi.detection.scores import (
     BENDS,
     Bend,
@@ -20,7 +20,7 @@ from abm_hoi.detection.scores import (
     p_values,
     pair_directions,
 )
-from abm_hoi.detection.solver import LOG_SCALE, Floats
+from abm_hoi.detection.solver import GAMMA, LOG_SCALE, Floats
 from abm_hoi.detection.survey import Sample
 from abm_hoi.detection.terms import Terms
 
@@ -29,7 +29,7 @@ SMALLEST_EFFECT = 0.02  # with little noise, any curve's slight misfit would be 
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Evidence:
+class Significance:
     """P-values, each adjusted for all the pairs and species of the table.
 
     `p_hassell` is against the Hassell model alone, `p_pairwise` against both pairwise models, and
@@ -47,15 +47,10 @@ class Evidence:
 
 def weigh(
     sample: Sample, terms: Terms, curves: dict[str, Curve], *, level: float, species: int
-) -> Evidence:
+) -> Significance:
     """Test a species' pairs, given its fitted models and the number of `species` tested."""
     tests = species * len(terms.pairs)  # Bonferroni: each species has an equal share of the level
-    nulls = [curves["hassell"], curves["multiplicative"]]
-    if nulls[0].power == LOG_SCALE:
-        nulls += [
-            Curve(null.vector, null.added, GAMMA).refit(terms.singles, sample.response)
-            for null in nulls
-        ]
+    nulls = pairwise_nulls(curves["hassell"], curves["multiplicative"], sample, terms)
 
     def adjusted(p: Floats) -> float:
         return min(tests * float(p.min()), 1.0)
@@ -79,13 +74,26 @@ def weigh(
         pairs, floor = _single_out(hassell, sample, raised, "each neighbour", level / tests), p_bent
     else:
         pairs, floor = _single_out(nulls[0], sample, terms, None, level / tests), p_pairwise
-    return Evidence(
+    return Significance(
         p_hassell=adjusted(straight[0]),
         p_pairwise=p_pairwise,
         p_bent=p_bent,
         pairs=np.clip(tests * pairs, floor, 1),
         alone=straight.max(axis=0),
     )
+
+
+def pairwise_nulls(
+    hassell: Curve, multiplicative: Curve, sample: Sample, terms: Terms
+) -> list[Curve]:
+    """Return the curves that an HOI must refute: these two, and on the log scale their means."""
+    nulls = [hassell, multiplicative]
+    if hassell.power == LOG_SCALE:
+        nulls += [
+            Curve(null.vector, null.added, GAMMA).refit(terms.singles, sample.response)
+            for null in nulls
+        ]
+    return nulls
 
 
 def _pair_tests(

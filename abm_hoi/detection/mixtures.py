@@ -16,13 +16,18 @@ FEWEST_ALONE = 4  # plants with a neighbour as their only competitor, at two den
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MixtureTest:
-    """A curve fitted to the `singles`, plants with at most one of `neighbours`, set to predict
-    the `mixtures`, plants with several of them and no others.
+    """A curve fitted to plants with at most one competitor, set to predict those with several.
 
-    `single_rmse` is the error of the fit itself. `predictions` has a row for each pairwise model,
-    with its ``rmse`` on the mixtures and the ``excess`` of their fecundity over its prediction,
-    from ``low`` to ``high`` (95%): −0.2 is a fifth less than predicted. `plants` has a row per
-    plant used: whether it is in a ``mixture``, the ``observed`` value and each model's.
+    Attributes:
+        neighbours: Those that occur alone often enough. Plants beside any other are not used.
+        singles: The number of plants with at most one of them.
+        mixtures: The number of plants with several.
+        single_rmse: The error of the fit itself, in the unit of the response.
+        predictions: A row for each pairwise model, with its ``rmse`` on the mixtures and the
+            ``excess`` of their fecundity over its prediction, from ``low`` to ``high`` (95%): −0.2
+            is a fifth less than predicted.
+        plants: A row per plant used: whether it is in a ``mixture``, the ``observed`` value and
+            each model's.
     """
 
     neighbours: tuple[str, ...]
@@ -33,7 +38,11 @@ class MixtureTest:
     plants: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the predictions."""
+        """Tabulate the predictions.
+
+        Returns:
+            `predictions`, with the ``model`` as a column.
+        """
         return self.predictions.reset_index()
 
     def __repr__(self) -> str:

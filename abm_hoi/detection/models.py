@@ -16,16 +16,22 @@ MODELS = ("hassell", "multiplicative", "hoi")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit:
-    """One model of one species. Errors are on the raw response; `cv_rmse` is out of sample.
+    """One model of one species.
 
-    `cv_r2` is the share of squared error, out of sample, that the model saves over one that ignores
-    the neighbours. Where the data set no bound on τ, the coefficients are for `tau_held_at`.
-
-    `coefficients` has a row per ``term`` (lambda, tau, alpha or beta) with its ``neighbour``,
-    for beta the ``other`` one, the number of ``plants`` that inform it, and its ``estimate``
-    from ``low`` to ``high`` (95%). ``effect`` is the relative change that the term makes to
-    those plants' fitted fecundity, as a geometric mean: −0.2 is a fifth less. What cannot be
-    estimated is NaN.
+    Attributes:
+        model: "hassell", "multiplicative" or "hoi".
+        rmse: The root of the mean squared error, in the unit of the response.
+        cv_rmse: The same out of sample; NaN without folds.
+        cv_r2: The share of squared error, out of sample, that the model saves over one that ignores
+            the neighbours.
+        tau_held_at: Where the data set no bound on τ, the value that the coefficients are for.
+        coefficients: A row per ``term`` (lambda, tau, alpha or beta) with its ``neighbour``, for
+            beta the ``other`` one, the number of ``plants`` that inform it, and its ``estimate``
+            from ``low`` to ``high`` (95%). λ is in the unit of the response, α per neighbour and β
+            per neighbour squared. ``effect`` is the relative change that the term makes to those
+            plants' fitted fecundity, as a geometric mean: −0.2 is a fifth less. What cannot be
+            estimated is NaN.
+        fitted: The model's response for each plant.
     """
 
     model: str
@@ -37,7 +43,11 @@ class Fit:
     fitted: Floats
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the coefficients."""
+        """Tabulate the coefficients.
+
+        Returns:
+            A copy of `coefficients`.
+        """
         return self.coefficients.copy()
 
     def __repr__(self) -> str:
@@ -72,10 +82,10 @@ def describe(
     held_out = _predict_held_out(sample, terms, folds, rng)
     fits = {}
     for model, curve in curves.items():
-        columns = terms.columns if model == "hoi" else terms.singles
+        columns = np.ascontiguousarray(terms.columns if model == "hoi" else terms.singles)
         fitted = np.exp(curve.log_predict(columns))
         draws = [
-            _measures(curve.refit(columns, response, weights), columns, response)
+            curve.refit(columns, response, weights)
             for weights in bootstrap_weights(sample, bootstraps, rng)
         ]
         fits[model] = Fit(
@@ -111,24 +121,32 @@ def interval(draws: list[Floats], estimate: Floats) -> Floats:
     return np.quantile(draws, [0.025, 0.975], axis=0)
 
 
-def _measures(curve: Curve, columns: Floats, response: Floats) -> Floats:
-    """Return two rows: the coefficients, and the effect of each column where it is not zero."""
-    fitted, crowding = curve.log_predict(columns), curve.crowding(columns)
+def _measures(curves: list[Curve], columns: Floats, response: Floats) -> Floats:
+    """Return two rows per curve: its coefficients, and each column's effect where it is not 0."""
     rows, terms = np.nonzero(columns)
-    share = curve.coefficients[2:][terms] * columns[rows, terms]
-    share /= crowding[rows, 0 if curve.added else terms]
-    without = fitted[rows] - curve.tau * np.log(np.maximum(1 - share, 1e-300))
-    ceiling = max(np.log(response.max()), fitted.max())  # without a term, a pole may be near
-    change = np.minimum(fitted[rows] - np.minimum(without, ceiling), 200)
-    effects = np.expm1(np.bincount(terms, change) / np.bincount(terms))
-    return np.array([curve.coefficients, [np.nan, np.nan, *effects]])
+    counts, plants, highest = columns[rows, terms], np.bincount(terms), np.log(response.max())
+    measures = np.full((len(curves), 2, columns.shape[1] + 2), np.nan)
+    for curve, (coefficients, effects) in zip(curves, measures, strict=True):
+        coefficients[:], tau = curve.coefficients, curve.tau
+        parts = coefficients[2:][terms] * counts
+        if curve.added:
+            crowding = 1 + np.bincount(rows, parts, len(response))
+            logs, shares = np.log(crowding), parts / crowding[rows]
+        else:
+            logs, shares = np.bincount(rows, np.log1p(parts), len(response)), parts / (1 + parts)
+        fitted = curve.vector[0] - tau * logs
+        change = tau * np.log(np.maximum(1 - shares, 1e-300))
+        ceiling = max(highest, fitted.max())  # without a term, a pole may be near
+        change = np.minimum(np.maximum(change, fitted[rows] - ceiling), 200)
+        effects[2:] = np.expm1(np.bincount(terms, change) / plants)
+    return measures
 
 
 def _coefficients(
-    curve: Curve, columns: Floats, response: Floats, terms: Terms, draws: list[Floats]
+    curve: Curve, columns: Floats, response: Floats, terms: Terms, draws: list[Curve]
 ) -> pd.DataFrame:
-    measures = _measures(curve, columns, response)
-    low, high = interval(draws, measures)
+    measures, *drawn = _measures([curve, *draws], columns, response)
+    low, high = interval(drawn, measures)
     values = np.column_stack([measures[0], low[0], high[0], measures[1], low[1], high[1]])
     if curve.tau_at_limit:
         values[1] = np.nan

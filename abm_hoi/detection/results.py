@@ -10,7 +10,7 @@ import pandas as pd
 from abm_hoi import __version__
 from abm_hoi.detection.focal import MEASURES, PAIR_COLUMNS, FocalResult
 from abm_hoi.detection.models import MODELS
-from abm_hoi.detection.survey import Survey
+from abm_hoi.detection.survey import Census
 from abm_hoi.detection.wording import summarise
 
 if TYPE_CHECKING:
@@ -22,12 +22,19 @@ MOST_PANELS = 24
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Detection:
-    """The findings for each focal species of a table. Print it to read them."""
+    """The findings for each focal species of a table. Print it to read them.
+
+    Attributes:
+        species: Each focal species' result by its name, in the order of the table.
+        level: The greatest chance of any false discovery in the table.
+        seed: The seed of the bootstrap and the folds.
+        version: The version of abm-hoi that made it.
+    """
 
     species: dict[str, FocalResult]
     level: float
     seed: int
-    _survey: Survey
+    _survey: Census
     version: str = __version__
 
     @property
@@ -66,7 +73,12 @@ class Detection:
         return _stack(frames, ["model", "singles", "mixtures", "rmse", "excess", "low", "high"])
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per focal species, with its verdict and its models' errors."""
+        """Tabulate the verdicts.
+
+        Returns:
+            A row per ``focal`` species, with its verdict, each model's errors, and the
+            ``detectable_effect``.
+        """
         rows = [
             {"focal": name, **_verdict(one), "pairs_tested": len(one.pairs)}
             | {
@@ -74,17 +86,23 @@ class Detection:
                 for error in ("rmse", "cv_rmse")
                 for model in MODELS
             }
+            | _caveats(one)
             for name, one in self.species.items()
         ]
         return pd.DataFrame(rows).astype({"hoi_detected": "boolean"})
 
     def to_dict(self) -> dict[str, Any]:
-        """Return everything as dictionaries and lists: what ``abm-hoi fit --json`` prints."""
+        """Convert the findings to plain data.
+
+        Returns:
+            Everything as dictionaries and lists: what ``abm-hoi fit --json`` prints.
+        """
         survey = self._survey
         return {
             "neighbours": list(survey.neighbours),
             "ignored_columns": dict(survey.ignored),
             "block": survey.block,
+            "includes_focal": survey.includes_focal,
             "incomplete_rows": survey.incomplete_rows,
             "level": self.level,
             "seed": self.seed,
@@ -93,11 +111,25 @@ class Detection:
         }
 
     def summary(self, *, details: bool = True) -> str:
-        """Return the findings in words; without `details`, only the verdicts."""
+        """Put the findings in words, the verdicts first.
+
+        Args:
+            details: Whether to add each species' models and coefficients.
+
+        Returns:
+            Lines of plain text.
+        """
         return summarise(self.species, self.pairs, self._survey, self.level, details=details)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the effects of the pairs with the most evidence, with their intervals."""
+        """Draw the effects of the pairs with the most evidence, with their intervals.
+
+        Args:
+            ax: The axes to draw on; None makes a figure.
+
+        Returns:
+            The axes.
+        """
         from abm_hoi.viz.detection import draw_pairs
 
         return draw_pairs(self.pairs, ax)
@@ -150,6 +182,10 @@ def _verdict(one: FocalResult) -> dict[str, Any]:
     return {key: getattr(one, key) for key in keys}
 
 
+def _caveats(one: FocalResult) -> dict[str, Any]:
+    return {"detectable_effect": one.detectable_effect, "may_count_itself": one.may_count_itself}
+
+
 def _as_dict(one: FocalResult) -> dict[str, Any]:
     models: dict[str, Any] = {
         model: dict.fromkeys(("rmse", "cv_rmse", "cv_r2", "tau_held_at", "coefficients"))
@@ -162,9 +198,14 @@ def _as_dict(one: FocalResult) -> dict[str, Any]:
     if test := one.mixture_test:
         keys = ("neighbours", "singles", "mixtures", "single_rmse")
         mixtures = {key: getattr(test, key) for key in keys} | test.predictions.to_dict("index")
-    return _verdict(one) | {
-        "pairs": one.pairs.to_dict("records"),
-        "models": models,
-        "mixture_test": mixtures,
-        "left_out": dict(one.left_out),
-    }
+    return (
+        _verdict(one)
+        | _caveats(one)
+        | {
+            "detectable_pair": one.detectable_pair and list(one.detectable_pair),
+            "pairs": one.pairs.to_dict("records"),
+            "models": models,
+            "mixture_test": mixtures,
+            "left_out": dict(one.left_out),
+        }
+    )

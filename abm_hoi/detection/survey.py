@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,13 +37,17 @@ _COUNT_WORDS = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sample:
-    """One focal species' plants. `blocks` numbers from 0 the groups that are independent."""
+    """One focal species' plants. `blocks` numbers from 0 the groups that are independent.
+
+    `may_count_itself` says that the count of its own species is never below 1.
+    """
 
     name: str
     neighbours: tuple[str, ...]
     counts: Floats
     response: Floats
     blocks: NDArray[np.intp]
+    may_count_itself: bool
 
     def blocks_among(self, rows: NDArray[np.bool_]) -> int:
         """Return how many independent groups `rows` fall in."""
@@ -51,7 +55,7 @@ class Sample:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Survey:
+class Census:
     """The complete rows of the columns in use. `ignored` says why each other column is not."""
 
     table: pd.DataFrame
@@ -61,17 +65,20 @@ class Survey:
     block: str | None
     ignored: dict[str, str]
     incomplete_rows: int
+    includes_focal: bool
 
     def samples(self) -> Iterator[Sample]:
         """Yield each focal species' plants, in the order of the table."""
         for name, rows in self.table.groupby(self.focal, sort=False):
             blocks = np.arange(len(rows)) if self.block is None else rows[self.block].factorize()[0]
+            own = _own_column(str(name), self.neighbours)
             yield Sample(
                 name=str(name),
                 neighbours=self.neighbours,
                 counts=rows[list(self.neighbours)].to_numpy(float),
                 response=rows[self.response].to_numpy(float),
                 blocks=blocks,
+                may_count_itself=bool(own and not self.includes_focal and rows[own].min() >= 1),
             )
 
     def unused_grouping(self) -> str | None:
@@ -89,7 +96,8 @@ def read_survey(
     response: str,
     neighbours: Sequence[str] | None,
     block: str | None,
-) -> Survey:
+    includes_focal: bool,
+) -> Census:
     """Check a table, and choose its neighbour columns unless they are given."""
     table = table.rename(columns=str)
     if not table.index.is_unique:  # else it is kept, as messages cite a file's rows by it
@@ -129,10 +137,12 @@ def read_survey(
             raise InputError(
                 f"column {name!r} has empty cells and no zeros; if empty means none, fill in 0"
             )
+    if includes_focal:
+        amounts |= _without_focal(labels[focal], {name: amounts[name] for name in chosen})
     complete = pd.DataFrame(labels | amounts).dropna().reset_index(drop=True)
     if complete.empty:
         raise InputError("no row has a focal species, a response and all its neighbours' counts")
-    return Survey(
+    return Census(
         table=complete,
         focal=focal,
         response=response,
@@ -140,7 +150,40 @@ def read_survey(
         block=block,
         ignored=ignored,
         incomplete_rows=len(table) - len(complete),
+        includes_focal=includes_focal,
     )
+
+
+def _own_column(species: str, neighbours: Iterable[str]) -> str | None:
+    """Return the column named after a species, as are ``oat``, ``n_oat`` or ``Oat count``."""
+
+    def parts(name: str) -> list[str]:
+        return re.findall(r"[^\W_]+", name.casefold())
+
+    wanted = parts(species)
+    forms = [form for word in _COUNT_WORDS for form in ([word, *wanted], [*wanted, word])]
+    alike = [name for name in neighbours if parts(name) == wanted or parts(name) in forms]
+    return min(alike, key=lambda name: (name != species, len(name)), default=None)
+
+
+def _without_focal(focal: pd.Series, counts: dict[str, pd.Series]) -> dict[str, pd.Series]:
+    """Return the focal species' own columns, with each plant taken out of its count."""
+    corrected: dict[str, pd.Series] = {}
+    for species in focal.dropna().unique():
+        if (name := _own_column(species, counts)) is None:
+            continue
+        corrected[name] = corrected.get(name, counts[name]) - (focal == species)
+        for row, value in counts[name][corrected[name] < 0].items():
+            raise InputError(
+                f"row {row}: {value:g} in column {name!r} cannot include the focal plant; "
+                "correct it, or leave out --includes-focal"
+            )
+    if not corrected:
+        raise InputError(
+            "--includes-focal needs a column of counts that is named after a focal species, "
+            f"such as {next(iter(focal.dropna()), 'oat')!r}; there are {', '.join(counts)}"
+        )
+    return corrected
 
 
 def _labels(column: pd.Series) -> pd.Series:

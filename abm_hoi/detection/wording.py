@@ -11,7 +11,8 @@ from abm_hoi.detection.evidence import SMALLEST_EFFECT
 from abm_hoi.detection.focal import FocalResult
 from abm_hoi.detection.mixtures import MixtureTest
 from abm_hoi.detection.models import Fit
-from abm_hoi.detection.survey import Survey
+from abm_hoi.detection.power import LARGEST_EFFECT
+from abm_hoi.detection.survey import Census
 from abm_hoi.detection.terms import FEWEST_BESIDE_A_PAIR
 
 WIDTH = 100
@@ -20,31 +21,38 @@ WIDTH = 100
 def summarise(
     species: dict[str, FocalResult],
     pairs: pd.DataFrame,
-    survey: Survey,
+    survey: Census,
     level: float,
     *,
     details: bool,
 ) -> str:
-    """Return the columns used, each species' details if wanted, and last the verdicts."""
-    sections = [_columns(survey)]
+    """Return the verdicts, then the columns used, and last each species' details if wanted."""
+    sections = [
+        _conclusion(species, pairs, survey, level),
+        _overview(species),
+        _cautions(species, survey),
+        _leads(species, pairs, level),
+        _columns(survey),
+    ]
     if details:
         sections += [_details(one, survey) for one in species.values() if one.models]
-    sections += [_overview(species), _conclusion(species, pairs, survey, level)]
-    return "\n\n".join("\n".join(lines) for lines in sections)
+    return "\n\n".join(filter(None, map("\n".join, sections)))
 
 
-def _columns(survey: Survey) -> Iterator[str]:
+def _columns(survey: Census) -> Iterator[str]:
     yield _wrap(f"Response: {survey.response}, of {len(survey.table):,} plants")
     yield _wrap(f"Neighbours ({len(survey.neighbours)}): {', '.join(survey.neighbours)}")
     if survey.ignored:
         yield _wrap(f"Not taken as neighbours: {_by_reason(survey.ignored)}")
     if survey.block:
         yield _wrap(f"Blocks: {survey.block} ({survey.table[survey.block].nunique():,})")
+    if survey.includes_focal:
+        yield "Each plant was taken out of the count of its own species."
     if survey.incomplete_rows:
         yield f"Rows left out for an empty cell: {survey.incomplete_rows:,}"
 
 
-def _details(one: FocalResult, survey: Survey) -> Iterator[str]:
+def _details(one: FocalResult, survey: Census) -> Iterator[str]:
     yield _wrap(f"{one.name} ({one.plants:,} plants): {one.reason}")
     errors = [
         (name, _number(fit.rmse), _number(fit.cv_rmse), "best" if name == one.best_model else "")
@@ -62,6 +70,8 @@ def _details(one: FocalResult, survey: Survey) -> Iterator[str]:
         possible = math.comb(len(survey.neighbours), 2)
         rest = "; the data cannot estimate the others" if len(one.pairs) < possible else ""
         yield f"  Pairs tested: {len(one.pairs):,} of {possible:,}{rest}."
+    if one.detectable_pair:
+        yield _wrap(f"Detectable for {' × '.join(one.detectable_pair)}: {_detectable(one)}.", 2)
     if one.mixture_test:
         yield _wrap(_mixtures(one.mixture_test), 2)
     else:
@@ -92,7 +102,6 @@ def _mixtures(test: MixtureTest) -> str:
 
 
 def _overview(species: dict[str, FocalResult]) -> Iterator[str]:
-    yield "Verdicts"
     verdicts = {True: "HOI", False: "none detected", None: "cannot be tested"}
     rows = [
         (
@@ -100,14 +109,21 @@ def _overview(species: dict[str, FocalResult]) -> Iterator[str]:
             f"{one.plants:,}",
             f"{len(one.pairs):,}",
             _p(one.p_value),
-            _best(one),
             verdicts[one.hoi_detected],
+            _detectable(one),
+            _best(one),
         )
         for name, one in species.items()
     ]
-    yield from _table(
-        ("focal", "plants", "pairs", "p", "best out of sample", "verdict"), rows, "<>>><<"
-    )
+    header = ("focal", "plants", "pairs", "p", "verdict", "detectable", "best out of sample")
+    yield from _table(header, rows, "<>>><><")
+    if any(one.detectable_pair for one in species.values()):
+        yield _wrap(
+            "None detected does not mean none. Detectable is the smallest loss to an HOI of the "
+            "species' commonest pair that would have been found four times in five; for a rarer "
+            "pair it is usually larger.",
+            2,
+        )
     untested = {
         name: one.reason.partition(": ")[2]
         for name, one in species.items()
@@ -115,6 +131,14 @@ def _overview(species: dict[str, FocalResult]) -> Iterator[str]:
     }
     if untested:
         yield _wrap(f"Not tested: {_by_reason(untested)}.", 2)
+
+
+def _detectable(one: FocalResult) -> str:
+    if one.detectable_pair is None:
+        return "-"
+    if math.isnan(one.detectable_effect):
+        return f"not even {-LARGEST_EFFECT:.0%}"
+    return f"{one.detectable_effect:.0%}"
 
 
 def _best(one: FocalResult) -> str:
@@ -125,7 +149,7 @@ def _best(one: FocalResult) -> str:
 
 
 def _conclusion(
-    species: dict[str, FocalResult], pairs: pd.DataFrame, survey: Survey, level: float
+    species: dict[str, FocalResult], pairs: pd.DataFrame, survey: Census, level: float
 ) -> Iterator[str]:
     tested = [one for one in species.values() if len(one.pairs)]
     if not tested:
@@ -135,10 +159,16 @@ def _conclusion(
         )
         return
     with_hoi = [one for one in tested if one.hoi_detected]
+    where = f"{len(with_hoi) or 'any'} of the {len(tested)} species tested"
+    allowed = (
+        f"The p-values allow for all {len(pairs):,} tests of pairs: the"
+        if len(pairs) > 1
+        else "The"
+    )
     yield _wrap(
-        f"{'An' if with_hoi else 'No'} HOI was detected in {len(with_hoi) or 'any'} of the "
-        f"{len(tested)} species tested. The p-values allow for all {len(pairs):,} tests of pairs: "
-        f"the level, {100 * level:g}%, is the chance of any false discovery in the table."
+        f"{'An' if with_hoi else 'No'} HOI was detected in "
+        f"{where if len(tested) > 1 else tested[0].name}. {allowed} level, {100 * level:g}%, is "
+        "the chance of any false discovery in the table."
     )
     for one in with_hoi:
         for pair in one.pairs[one.pairs["hoi_detected"]].to_dict("records"):
@@ -156,28 +186,36 @@ def _conclusion(
                 "single competitor would tell the two apart.",
                 2,
             )
-    quiet = pairs[~pairs["focal"].isin([one.name for one in with_hoi])]
-    if len(quiet) and quiet["effect_low"].notna().any():
-        reach = (quiet["effect_high"] - quiet["effect_low"]).median() / 2
+
+
+def _cautions(species: dict[str, FocalResult], survey: Census) -> Iterator[str]:
+    if names := [name for name, one in species.items() if one.may_count_itself and one.models]:
         yield _wrap(
-            "None detected does not mean none: in the species without one, a typical pair's "
-            f"effect is known to within ±{_percent(reach)}."
+            f"The count of a plant's own species is never zero for {', '.join(names)}. It may "
+            "include the focal plant, and lambda, the response without neighbours, is then an "
+            "extrapolation that distorts the other coefficients too. If it does, give "
+            "--includes-focal (in Python, includes_focal=True)."
         )
-    leads = quiet[(quiet["p_alone"] < level) & (quiet["effect"].abs() >= SMALLEST_EFFECT)]
-    if len(leads):
-        yield _wrap(
-            f"Taken alone, {len(leads)} of their {len(quiet):,} pairs would pass, where chance "
-            f"gives up to {level * len(quiet):.2g}. They are no findings, but an experiment "
-            "could start with:"
-        )
-    for pair in leads.nsmallest(3, "p_alone").to_dict("records"):
-        names = f"{pair['focal']} beside {pair['neighbour']} and {pair['other']}"
-        yield _wrap(f"{names}: {_effect(pair)}, unadjusted p {_p(pair['p_alone'], '= ')}", 2)
     if survey.block is None and (column := survey.unused_grouping()):
         yield _wrap(
             f"The plants were taken as independent. If those with the same {column} are not, "
             "give that column as the block (--block)."
         )
+
+
+def _leads(species: dict[str, FocalResult], pairs: pd.DataFrame, level: float) -> Iterator[str]:
+    quiet = pairs[pairs["focal"].isin([name for name in species if not species[name].hoi_detected])]
+    leads = quiet[(quiet["p_alone"] < level) & (quiet["effect"].abs() >= SMALLEST_EFFECT)]
+    if leads.empty:
+        return
+    yield _wrap(
+        f"Taken alone, {len(leads)} of the {len(quiet):,} pairs of species without an HOI would "
+        f"pass, where chance gives up to {level * len(quiet):.2g}. They are no findings, but an "
+        "experiment could start with:"
+    )
+    for pair in leads.nsmallest(3, "p_alone").to_dict("records"):
+        names = f"{pair['focal']} beside {pair['neighbour']} and {pair['other']}"
+        yield _wrap(f"{names}: {_effect(pair)}, unadjusted p {_p(pair['p_alone'], '= ')}", 2)
 
 
 def _effect(pair: dict[Any, Any]) -> str:

@@ -1,12 +1,14 @@
 import json
 import warnings
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import brentq
 
 from abm_hoi import InputError
 from abm_hoi.detection import detect, detect_in_agents
@@ -71,6 +73,42 @@ def test_a_curvature_that_two_neighbours_share_seldom_passes_for_an_hoi():
         table = counts.assign(focal="oat", seeds=mean * rng.lognormal(0, 0.1, len(mean)))
         flagged += quick(table).species["oat"].hoi_detected
     assert flagged <= 6  # at the 5% level, more would happen once in 300 times
+
+
+def test_an_effect_called_detectable_is_mostly_found_and_half_of_it_mostly_not():
+    one = quick(plants(noise=0.4)).species["oat"]
+    assert one.hoi_detected is False and one.detectable_pair == ("a", "b")
+    assert f"{one.detectable_effect:.0%}" in quick(plants(noise=0.4)).summary(details=False)
+
+    def found(effect):
+        def miss(beta):
+            change = np.log(plants(beta, noise=0)["seeds"] / plants(noise=0)["seeds"])
+            return change[change < 0].mean() - np.log1p(effect)
+
+        beta = brentq(miss, 1e-6, 100, rtol=1e-3)
+        tables = (plants(beta, noise=0.4, seed=seed) for seed in range(1, 11))
+        return sum(quick(table).species["oat"].hoi_detected for table in tables)
+
+    # At four in five, fewer than 5 of 10 would happen once in 150 times.
+    assert found(one.detectable_effect) >= 5 > found(one.detectable_effect / 2)
+
+
+def test_a_table_too_small_to_show_any_hoi_says_so():
+    found = quick(plants(noise=1.5).iloc[::9], level=1e-6)
+    assert np.isnan(found.species["oat"].detectable_effect) and "not even -99%" in str(found)
+
+
+@pytest.mark.parametrize("column", ["oat", "n_Oat", "oat count"])
+def test_a_count_that_includes_the_focal_plant_is_noticed_and_corrected(column):
+    clean = pd.concat([plants(noise=0), plants(noise=0, focal="rye")]).rename(columns={"a": column})
+    table = clean.assign(**{column: clean[column] + (clean["focal"] == "oat")})
+    suspect, corrected = quick(table), quick(table, includes_focal=True)
+    assert suspect.to_frame()["may_count_itself"].tolist() == [True, False]
+    assert "never zero for oat." in suspect.summary(details=False)
+    assert "never zero" not in str(corrected)
+    for one in corrected.species.values():
+        estimates = one.models["hassell"].coefficients["estimate"].tolist()
+        assert estimates == pytest.approx([100, 0.7, 0.3, 0.2, 0.1], rel=1e-4)
 
 
 def test_zero_laden_counts_raise_few_false_alarms():
@@ -176,6 +214,8 @@ def test_incomplete_rows_are_counted():
         (plants(), {"level": 5}, "level"),
         (plants(), {"bootstraps": 3}, "bootstraps"),
         (plants(), {"folds": 1}, "folds"),
+        (plants(), {"includes_focal": True}, "named after a focal species, such as 'oat'"),
+        (plants(focal="a"), {"includes_focal": True}, "row 0: 0 in column 'a' cannot include"),
         (plants().head(0), {}, "number of rows"),
         (plants()[["focal", "seeds"]], {}, "no column holds"),
         (plants().assign(seeds=-1), {}, "row 0: -1 in column 'seeds'"),
@@ -244,11 +284,23 @@ def test_the_command_writes_its_tables_and_figures(cli, tmp_path):
     assert len(list(out.glob("*.png"))) == len(list(out.glob("*.csv"))) == 4
     assert pd.read_csv(out / "species.csv")["focal"][0] == "'=$oat_{$"
     assert "NaN" not in json.dumps(result)
-    assert "Neighbours (2): a, c" in cli(*arguments, "--neighbours", "a, c").out
+    details = (out / "summary.txt").read_text("utf-8")
+    assert details.startswith("An HOI was detected") and "alpha a" in details
+    printed = cli(*arguments, "--neighbours", "a, c").out
+    assert printed.startswith("No HOI was detected") and "alpha a" not in printed
+    assert "Neighbours (2): a, c" in printed
 
     (tmp_path / "pairs.csv").write_text("mine")
     refused = cli(*arguments, "--out", tmp_path)
     assert refused.status == 2 and (tmp_path / "pairs.csv").read_text() == "mine"
+
+
+def test_the_command_shows_progress_on_a_large_table_even_when_piped(cli, tmp_path):
+    table = pd.concat([plants(focal="a").assign(a=DESIGN["a"] + 1)] * 8)
+    table.to_csv(tmp_path / "plants.csv", index=False)
+    options = "--response", "seeds", "--bootstraps", 0, "--workers", 1, "--includes-focal", "--json"
+    outcome = cli("fit", tmp_path / "plants.csv", *options)
+    assert outcome.json["includes_focal"] and "1/1" in outcome.err
 
 
 def test_the_command_can_be_told_how_to_read_its_file(cli, tmp_path):
@@ -272,3 +324,10 @@ def test_the_caracoles_table_is_read_as_it_stands(shared):
     assert len(found.neighbours) == 17 and "obs_ID" not in found.neighbours
     assert found.species["CHMI"].hoi_detected is None
     assert found.species["BEMA"].hoi_detected is not None
+
+
+def test_the_correction_recovers_the_truth_from_a_noisy_file():
+    path = Path(__file__).with_name("focal_counts_itself.csv")  # λ = 100, α = 0.8 and 0.3, τ = 1
+    assert "never zero for A." in str(quick(path))
+    fit = quick(path, includes_focal=True).species["A"].models["hassell"]
+    assert fit.coefficients["estimate"].tolist() == pytest.approx([100, 1, 0.8, 0.3], rel=0.1)

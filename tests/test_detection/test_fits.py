@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,8 +8,9 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from abm_hoi.detection import detect
-from abm_hoi.detection.curves import GAMMA, TWEEDIE, fit_curve
-from abm_hoi.detection.solver import LOG_SCALE
+from abm_hoi.detection.curves import fit_curve
+from abm_hoi.detection.solver import GAMMA, LOG_SCALE, TWEEDIE
+from abm_hoi.reference import annual_plants
 
 
 def mean(values, counts, added):
@@ -48,6 +51,19 @@ def test_the_solver_agrees_with_scipy(added, power, loss):
     assert curve.coefficients == pytest.approx(np.exp(best.x), rel=5e-3)
 
 
+@pytest.mark.parametrize("added", [True, False])
+def test_a_bootstraps_rough_fit_ends_near_the_exact_one(added):
+    rng = np.random.default_rng(3)
+    counts = rng.poisson(rng.gamma(0.5, 2, (400, 9))).astype(float)
+    y = mean([50, 0.8, *rng.uniform(0, 0.4, 9)], counts, added) * rng.lognormal(0, 0.5, 400)
+    curve = fit_curve(counts, y, added=added, power=LOG_SCALE)
+    for copies in rng.poisson(1, (10, 400)):
+        rough = curve.refit(counts, y, copies.astype(float))
+        exact = curve.refit(counts.repeat(copies, axis=0), y.repeat(copies))
+        # One plant's part in the deviance is what a whole standard error would add.
+        assert rough.deviance == pytest.approx(exact.deviance, rel=0.1 / 400)
+
+
 def test_facilitation_is_recovered_but_one_outlier_draws_no_pole():
     rng = np.random.default_rng(2)
     counts = rng.poisson(3, (150, 2)).astype(float)
@@ -61,10 +77,9 @@ def test_facilitation_is_recovered_but_one_outlier_draws_no_pole():
     assert curve.crowding(counts).min() > 0.05
 
 
-def test_the_fits_match_the_reference(shared):
-    folder = shared / "reference"
-    found = detect(folder / "plants_experiment.csv", response="seeds_per_capita", bootstraps=0)
-    for row in pd.read_csv(folder / "plants_fits.csv").to_dict("records"):
+def test_the_fits_match_an_independent_implementation():
+    found = detect(annual_plants.experiment(), response="seeds_per_capita", bootstraps=0, folds=0)
+    for row in pd.read_csv(Path(__file__).with_name("plants_fits.csv")).to_dict("records"):
         one = found.species[row["focal"]]
         if row["model"] in one.models:
             fit = one.models[row["model"]]

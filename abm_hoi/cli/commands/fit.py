@@ -40,6 +40,12 @@ def fit(
     block: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Plots whose plants are not independent.")
     ] = None,
+    includes_focal: Annotated[
+        bool,
+        typer.Option(
+            "--includes-focal", help="The count of a plant's own species includes itself."
+        ),
+    ] = False,
     level: Annotated[float, typer.Option(help="Chance of any false discovery.")] = 0.05,
     bootstraps: Annotated[int, typer.Option(help="Refits for the intervals; 0 for none.")] = 400,
     sheet: options.Sheet = None,
@@ -48,7 +54,7 @@ def fit(
     seed: options.Seed = None,
     workers: options.Workers = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write tables and figures.")
+        Path | None, typer.Option(metavar="DIR", help="Write the details, tables and figures.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -66,28 +72,31 @@ def fit(
         ]
     if out:
         output.claim_folder(out, "fit", _FILES)
+    small = table.size < 10_000  # it is done before a second process has started
     found = detect(
         table,
         focal=focal,
         response=response,
         neighbours=neighbours,
         block=block,
+        includes_focal=includes_focal,
         level=level,
         bootstraps=bootstraps,
         seed=seed,
-        # A small table is done before a second process has started.
-        workers=1 if workers is None and table.size < 10_000 else workers,
-        progress=sys.stderr.isatty(),
+        workers=1 if workers is None and small else workers,
+        progress=sys.stderr.isatty() or not small,
     )
-    text = f"{found.summary()}\nSeed of the intervals and folds: {found.seed}"
+    seed_line = f"Seed of the intervals and folds: {found.seed}"
     if as_json:
         output.note(f"Neighbours: {', '.join(found.neighbours)}")
         output.print_json(found.to_dict())
     else:
-        print(text)
+        print(f"{found.summary(details=False)}\n{seed_line}")
+        if not out:
+            print("For each species' models, coefficients and figures, give --out DIR.")
     if out:
-        _write(found, text, out)
-        output.note(f"Wrote the tables and figures to {out}")
+        _write(found, f"{found.summary()}\n\n{seed_line}", out)
+        output.note(f"Wrote the details, tables and figures to {out}")
 
 
 def _write(found: "Detection", text: str, folder: Path) -> None:
