@@ -35,6 +35,11 @@ def verdict(*, holds: bool, fails: bool | None = None) -> Verdict:
     return "not replicated" if fails is None or fails else "inconclusive"
 
 
+def only_if(shown: object, remark: str) -> str:
+    """Return a remark that draws a conclusion, provided that the runs have `shown` it."""
+    return remark if shown else ""
+
+
 @dataclass(frozen=True)
 class Plate:
     """A figure, with the stem of its file and a caption that names its original."""

@@ -28,9 +28,23 @@ def replicate(
     client: Any = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Replicate `papers` at the ``quick`` or ``full`` `scale`, and return the table of claims.
+    """Remake the papers' figures, and judge their claims.
 
-    The runs are kept under ``out/<scale>/<paper>``, from where a second call resumes.
+    Args:
+        out: The folder for ``claims.csv``, ``figures/`` and ``report.html``. The runs are kept
+            under ``out/<scale>/<paper>``, from where a second call resumes.
+        papers: Names from `PAPERS`.
+        scale: "quick", or "full" for the papers' sizes.
+        workers: Local processes; None for one per core.
+        client: A Dask client to run on instead.
+        progress: Whether to show bars on standard error.
+
+    Returns:
+        A row per claim: its ``paper``, the ``claim``, what was ``expected`` and ``measured``, the
+        ``verdict`` and a ``remark``.
+
+    Raises:
+        InputError: If a paper or the scale is unknown.
     """
     folder, scale = Path(out), check_choice("scale", scale, ("quick", "full"))
     tables, sections = [], []
@@ -51,7 +65,9 @@ def replicate(
     claims = pd.concat(tables, ignore_index=True)
     files.write_csv(folder / "claims.csv", claims)
     overview: list[document.Block] = [
-        "Each verdict follows a criterion that was fixed before the run.",
+        "Each verdict is computed from the runs by the criterion beside it. The criteria are ours, "
+        "and are not blind: we set them knowing the papers and earlier results, and reread those "
+        "that failed against the papers' words. A remark says where that changed one.",
         document.Table(tally(claims)),
     ]
     lead = f"{len(claims)} claims, checked at the {scale} scale with abm-hoi {__version__}."
@@ -61,7 +77,14 @@ def replicate(
 
 
 def tally(claims: pd.DataFrame) -> pd.DataFrame:
-    """Return the number of each verdict for each paper."""
+    """Count the verdicts.
+
+    Args:
+        claims: The table that `replicate` returns.
+
+    Returns:
+        A row per paper, with a column per verdict.
+    """
     counts = pd.crosstab(claims["paper"], claims["verdict"])
     counts = counts.reindex(claims["paper"].unique(), columns=list(VERDICTS), fill_value=0)
     return counts.rename_axis(index="paper", columns=None).reset_index()

@@ -9,14 +9,14 @@ from abm_hoi.viz import studies, style
 from abm_hoi.viz.studies import Quantity
 
 from ..protocol import Plate
-from .studies import FIELD_SETTINGS, RADII, Evidence
+from .studies import FIELD_SETTINGS, RADII, AgentRuns
 
 _VMEOF = Quantity("vmeof_A", "", "VMEOF of A", limits=(0.25, 1))
 _BARS = "Bars are 95% intervals over the runs without extinction."
 _SYMBOLS = {"beta": "β", "omega": "ω", "radius": "R", "alpha.A.B": "α of A against B"}
 
 
-def draw(evidence: Evidence) -> list[Plate]:
+def draw(evidence: AgentRuns) -> list[Plate]:
     """Return every figure."""
     strength = evidence.strength.summary().rename(columns=_SYMBOLS)
     both = pd.concat([strength, evidence.speed.summary().rename(columns=_SYMBOLS)])
@@ -67,7 +67,7 @@ def draw(evidence: Evidence) -> list[Plate]:
     ]
 
 
-def _fields(evidence: Evidence) -> Figure:
+def _fields(evidence: AgentRuns) -> Figure:
     figure, (row,) = style.panels(1, 3, (5.2, 4.5))
     for ax, omega in zip(row, (1, 0.1, 0.01), strict=True):
         run = simulate(evidence.community, beta=-5, omega=omega, steps=2000, burn_in=0, seed=1)
@@ -75,7 +75,7 @@ def _fields(evidence: Evidence) -> Figure:
     return figure
 
 
-def _sobol(evidence: Evidence) -> Figure:
+def _sobol(evidence: AgentRuns) -> Figure:
     outputs = [f"mean_{name}" for name in "ABC"]
     figure, rows = style.panels(4, 3, (3.3, 2.1), sharey=True)
     panels = iter(rows)
@@ -107,7 +107,7 @@ def _by_radius(
     return figure
 
 
-def _control(evidence: Evidence, strength: pd.DataFrame) -> Figure:
+def _control(evidence: AgentRuns, strength: pd.DataFrame) -> Figure:
     figure, (top, bottom) = style.panels(2, 4, (2.7, 2.5), sharex="col", sharey="row")
     fields = evidence.fields[~evidence.fields["extinct"]].rename(columns=_SYMBOLS)
     field = Quantity("mean_abs_m", "", "mean |m|")

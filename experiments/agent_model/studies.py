@@ -20,7 +20,7 @@ FIELD_SETTINGS = ((3, 1), (30, 0.01), (30, 0.001))  # radius and omega of Fig. 7
 
 
 @dataclass(frozen=True)
-class Sizes:
+class AgentSizes:
     """How much is run. The paper gives only `replicates`; the rest is our choice."""
 
     replicates: int
@@ -32,12 +32,12 @@ class Sizes:
     field_runs: int
 
 
-FULL = Sizes(100, tuple(range(-25, 26, 5)), (-25, -15, -5, 0, 5, 15, 25), 32, 100, 6000, 5)
-QUICK = Sizes(16, (-25, -5, 0, 5, 25), (-25, 0, 25), 16, 4, 1000, 2)
+FULL = AgentSizes(100, tuple(range(-25, 26, 5)), (-25, -15, -5, 0, 5, 15, 25), 32, 100, 6000, 5)
+QUICK = AgentSizes(16, (-25, -5, 0, 5, 25), (-25, 0, 25), 16, 4, 1000, 2)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class AgentRuns:
     """The finished studies. `fields` has the mean |m| of a few runs at each of Fig. 7's points."""
 
     community: Community
@@ -59,7 +59,7 @@ class Evidence:
         return self.baseline.red_noise_levels(["A"])["red_noise_A"].iloc[0]
 
 
-def gather(setting: Setting, sizes: Sizes) -> Evidence:
+def gather(setting: Setting, sizes: AgentSizes) -> AgentRuns:
     """Run the studies, or what their folders lack of them."""
     community = Community() if setting.modification else _without_modifier()
 
@@ -91,7 +91,7 @@ def gather(setting: Setting, sizes: Sizes) -> Evidence:
 
     strength = {"beta": sizes.betas, "omega": OMEGAS, "radius": RADII}
     speed = {"beta": sizes.speed_betas, "omega": OMEGAS_BETWEEN, "radius": RADII}
-    return Evidence(
+    return AgentRuns(
         community=community,
         strength=run("strength", 1, sizes.replicates, sweep=strength),
         speed=run("speed", 2, sizes.replicates, sweep=speed),

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ..protocol import Claim, verdict
-from .studies import SEEDS, SPECIES, Results
+from .studies import SEEDS, SPECIES, PlantFits
 
 LATER = ("mid", "late")
 CLEARLY_BETTER = 0.75  # an RMSE at most this share of another's
 WEAK = 0.01  # a ratio of β to α
 
 
-def judge(results: Results) -> list[Claim]:
+def judge(results: PlantFits) -> list[Claim]:
     """Return a verdict on each claim."""
     checks = (
         _phenology,
@@ -35,16 +35,16 @@ def _listed(values: Mapping[str, float], form: str) -> str:
 
 
 def _relative_rmse(
-    results: Results, model: str, to: str, species: Iterable[str]
+    results: PlantFits, model: str, to: str, species: Iterable[str]
 ) -> dict[str, float]:
     return {name: results.rmse(name, model) / results.rmse(name, to) for name in species}
 
 
-def _sizes(results: Results, focal: str, term: str) -> np.ndarray:
+def _sizes(results: PlantFits, focal: str, term: str) -> np.ndarray:
     return results.coefficients(focal, term)["estimate"].abs().to_numpy()
 
 
-def _phenology(results: Results) -> Claim:
+def _phenology(results: PlantFits) -> Claim:
     days = results.season.peak_day
     return Claim(
         "The species stop growing in the order early, mid, late, the first near day 30 (Fig. 3)",
@@ -55,7 +55,7 @@ def _phenology(results: Results) -> Claim:
     )
 
 
-def _single_competitors(results: Results) -> Claim:
+def _single_competitors(results: PlantFits) -> Claim:
     rows = {name: results.single_competitors(name) for name in SPECIES}
     errors = {name: (one["hassell"] / one[SEEDS] - 1).abs().mean() for name, one in rows.items()}
     return Claim(
@@ -66,7 +66,7 @@ def _single_competitors(results: Results) -> Claim:
     )
 
 
-def _early_is_pairwise(results: Results) -> Claim:
+def _early_is_pairwise(results: PlantFits) -> Claim:
     share = _relative_rmse(results, "hoi", "hassell", ["early"])["early"]
     detected = results.found.species["early"].hoi_detected
     return Claim(
@@ -77,7 +77,7 @@ def _early_is_pairwise(results: Results) -> Claim:
     )
 
 
-def _later_need_hois(results: Results) -> Claim:
+def _later_need_hois(results: PlantFits) -> Claim:
     shares = _relative_rmse(results, "hoi", "hassell", LATER)
     return Claim(
         "The HOI model fits the mid and late species better than the Hassell model (Fig. 5)",
@@ -87,7 +87,7 @@ def _later_need_hois(results: Results) -> Claim:
     )
 
 
-def _hois_are_detected(results: Results) -> Claim:
+def _hois_are_detected(results: PlantFits) -> Claim:
     found = [results.found.species[name] for name in LATER]
     return Claim(
         "There is clear evidence of HOIs on the mid and late species",
@@ -98,7 +98,7 @@ def _hois_are_detected(results: Results) -> Claim:
     )
 
 
-def _multiplicative_is_poor(results: Results) -> Claim:
+def _multiplicative_is_poor(results: PlantFits) -> Claim:
     shares = _relative_rmse(results, "multiplicative", "hassell", SPECIES)
     worst = all(
         results.rmse(name, "multiplicative") > results.rmse(name, "hoi") for name in SPECIES
@@ -118,21 +118,37 @@ def _multiplicative_is_poor(results: Results) -> Claim:
     )
 
 
-def _hois_are_smaller(results: Results) -> Claim:
-    shares = {
-        name: _sizes(results, name, "beta").max() / _sizes(results, name, "alpha").min()
+def _largest_share(results: PlantFits, focal: str) -> float:
+    """Return the most crowding that a pair's β adds, over what its two α add to the same plants."""
+    alpha = results.coefficients(focal, "alpha").set_index("neighbour")["estimate"].abs()
+    plants, shares = results.found.table.query("focal == @focal"), []
+    for beta in results.coefficients(focal, "beta").to_dict("records"):
+        counts = plants[[beta["neighbour"], beta["other"]]]
+        counts = counts[counts.all(axis=1)]
+        pairwise = counts.sum() @ alpha[counts.columns]
+        shares.append(abs(beta["estimate"]) * counts.prod(axis=1).sum() / pairwise)
+    return max(shares)
+
+
+def _hois_are_smaller(results: PlantFits) -> Claim:
+    shares = {name: _largest_share(results, name) for name in SPECIES}
+    bare = max(
+        _sizes(results, name, "beta").max() / _sizes(results, name, "alpha").min()
         for name in SPECIES
-    }
+    )
     return Claim(
-        "HOI coefficients are smaller than pairwise ones (Fig. 6)",
-        "each species' largest |β| is below its smallest |α|",
-        f"their ratio: {_listed(shares, '.2f')}",
-        verdict(holds=max(shares.values()) < 1),
-        "β multiplies two densities and α one, so a smaller β need not have the smaller effect.",
+        "HOIs are smaller than pairwise effects (Fig. 6)",
+        "on the plants beside a pair, its β term adds less to the crowding than its two α terms; "
+        "a miss refutes it only if a |β| also exceeds an |α|",
+        f"the largest ratio: {_listed(shares, '.2f')}",
+        verdict(holds=max(shares.values()) < 1, fails=bare > 1),
+        "The paper compares the coefficients: a species' largest |β| is at most "
+        f"{bare:.2f} of its smallest |α|. But β is per plant squared and α per plant, so that "
+        "depends on the unit of density. We first judged by it too.",
     )
 
 
-def _hois_grow_with_lateness(results: Results) -> Claim:
+def _hois_grow_with_lateness(results: PlantFits) -> Claim:
     ratios = {
         name: _sizes(results, name, "beta").mean() / _sizes(results, name, "alpha").mean()
         for name in SPECIES
@@ -145,7 +161,7 @@ def _hois_grow_with_lateness(results: Results) -> Claim:
     )
 
 
-def _hois_magnify_competition(results: Results) -> Claim:
+def _hois_magnify_competition(results: PlantFits) -> Claim:
     late, mid = (results.coefficients(name, "beta") for name in ("late", "mid"))
     betas = [*late.itertuples(), *mid[mid["neighbour"] == "n_early"].itertuples()]
     effects = [beta.effect for beta in betas]
@@ -157,7 +173,7 @@ def _hois_magnify_competition(results: Results) -> Claim:
     )
 
 
-def _traits_drive_hois(results: Results) -> Claim:
+def _traits_drive_hois(results: PlantFits) -> Claim:
     by_spread = results.scenarios.pivot(index="trait_sd", columns="focal", values="ratio")
     rising = all(by_spread[name].is_monotonic_increasing for name in LATER)
     return Claim(
@@ -170,7 +186,7 @@ def _traits_drive_hois(results: Results) -> Claim:
     )
 
 
-def _early_stays_weak(results: Results) -> Claim:
+def _early_stays_weak(results: PlantFits) -> Claim:
     largest = results.scenarios.query("focal == 'early'")["ratio"].max()
     return Claim(
         "HOIs on the early species are weak in all five scenarios (Fig. A2A)",

@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 from abm_hoi.viz import style
 
 from ..protocol import Plate
-from .studies import COUNTS, SEEDS, SPECIES, Results
+from .studies import COUNTS, SEEDS, SPECIES, PlantFits
 
 COLOURS = dict(zip(SPECIES, style.species_colours(SPECIES), strict=True))
 MODELS = ("hassell", "multiplicative", "hoi")
 
 
-def draw(results: Results) -> list[Plate]:
+def draw(results: PlantFits) -> list[Plate]:
     """Return the figures."""
     return [
         Plate(
@@ -49,7 +49,7 @@ def draw(results: Results) -> list[Plate]:
     ]
 
 
-def _season(results: Results) -> Figure:
+def _season(results: PlantFits) -> Figure:
     figure, [[growth, resource]] = style.panels(1, 2, (4.2, 3), sharex=True)
     results.season.plot(growth)
     resource.plot(results.season.resource, color=style.INK)
@@ -57,7 +57,7 @@ def _season(results: Results) -> Figure:
     return figure
 
 
-def _single_competitors(results: Results) -> Figure:
+def _single_competitors(results: PlantFits) -> Figure:
     figure, [row] = style.panels(1, 3)
     for ax, focal in zip(row, SPECIES, strict=True):
         rows = results.single_competitors(focal)
@@ -73,7 +73,7 @@ def _single_competitors(results: Results) -> Figure:
     return figure
 
 
-def _fits(results: Results) -> Figure:
+def _fits(results: PlantFits) -> Figure:
     figure, grid = style.panels(3, 3, (3, 2.6), sharex="col", sharey="col")
     for row, model in zip(grid, MODELS, strict=True):
         for ax, focal in zip(row, SPECIES, strict=True):
@@ -89,7 +89,7 @@ def _fits(results: Results) -> Figure:
     return figure
 
 
-def _coefficients(results: Results) -> Figure:
+def _coefficients(results: PlantFits) -> Figure:
     figure, grid = style.panels(2, 3, (3.2, 2.4), sharey="row")
     for row, term, symbol in zip(grid, ("alpha", "beta"), "αβ", strict=True):
         for ax, focal in zip(row, SPECIES, strict=True):
@@ -107,7 +107,7 @@ def _coefficients(results: Results) -> Figure:
     return figure
 
 
-def _two_competitors(results: Results) -> Figure:
+def _two_competitors(results: PlantFits) -> Figure:
     figure, [row] = style.panels(1, 3, (3.4, 3.2))
     for ax, focal in zip(row, SPECIES, strict=True):
         first, second = (name for name in SPECIES if name != focal)
@@ -125,7 +125,7 @@ def _two_competitors(results: Results) -> Figure:
     return figure
 
 
-def _traits(results: Results) -> Figure:
+def _traits(results: PlantFits) -> Figure:
     figure, [row] = style.panels(1, 3, sharey=True)
     for ax, focal in zip(row, SPECIES, strict=True):
         rows = results.scenarios.query("focal == @focal")

@@ -21,7 +21,7 @@ Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Results:
+class PlantFits:
     """One plant of each species together, the main experiment's fits, and Appendix A's ratios."""
 
     season: annual_plants.Season
@@ -50,14 +50,14 @@ def bootstraps(setting: Setting) -> int:
     return 2_000 if setting.full else 200
 
 
-def run(setting: Setting) -> Results:
+def run(setting: Setting) -> PlantFits:
     """Simulate what is not yet in the folder, and fit the models."""
     main = setting.table("experiment", annual_plants.experiment)
     appendix = setting.table("scenarios", lambda: _scenarios(setting))
     scenarios = [table for _, table in appendix.groupby("scenario")]
     if not setting.modification:
         main, *scenarios = map(_without_hois, (main, *scenarios))
-    return Results(
+    return PlantFits(
         season=annual_plants.grow(dict.fromkeys(SPECIES, 1)),
         found=detect(main, response=SEEDS, bootstraps=bootstraps(setting), seed=1),
         scenarios=_ratios(scenarios),

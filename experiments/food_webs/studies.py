@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -12,10 +13,11 @@ from ..protocol import Setting
 
 SEED = 1
 DIAGONALS = (-2, 0, -5)
+CASES = [("random", 2), *product(("random", "trophic_random", "trophic_structured"), (3, 4))]
 
 
 @dataclass(frozen=True)
-class Sizes:
+class WebSizes:
     """How much is run."""
 
     webs: int
@@ -24,11 +26,11 @@ class Sizes:
     communities: int = 50
 
 
-FULL = Sizes(100, tuple(range(0, 31, 2)), (10, 15, 20, 25, 30))
-QUICK = Sizes(20, (0, 4, 10, 20, 30), (10, 15, 20))
+FULL = WebSizes(100, tuple(range(0, 31, 2)), (10, 15, 20, 25, 30))
+QUICK = WebSizes(20, (0, 4, 10, 20, 30), (10, 15, 20))
 
 
-def sizes(setting: Setting) -> Sizes:
+def sizes(setting: Setting) -> WebSizes:
     """Return the paper's sizes, or the quick ones."""
     return FULL if setting.full else QUICK
 
@@ -50,14 +52,9 @@ def webs_by_text(setting: Setting) -> pd.DataFrame:
 
 def critical_strengths(setting: Setting) -> pd.DataFrame:
     """Return the critical strength of each scenario, order and number of species."""
-    cases = [("random", 2)] + [
-        (scenario, order)
-        for scenario in ("random", "trophic_random", "trophic_structured")
-        for order in (3, 4)
-    ]
     tables = [
         setting.table(f"critical_{scenario}_{order}", partial(_critical, setting, scenario, order))
-        for scenario, order in cases
+        for scenario, order in CASES
     ]
     return pd.concat(tables, ignore_index=True)
 
@@ -72,17 +69,14 @@ def _survey(setting: Setting, frequencies: tuple[int, ...], **arguments: Any) ->
 
 def _critical(setting: Setting, scenario: str, order: int) -> pd.DataFrame:
     size = sizes(setting)
-    if order > 2 and not setting.modification:
-        # The strength multiplies a term that is not there, so no value of it is critical.
-        labels = {"scenario": scenario, "order": order, "species": size.species}
-        return pd.DataFrame(labels).assign(log10_strength=float("inf"))
-    return food_web.critical_strength(
-        scenarios=scenario,
-        orders=order,
-        species=size.species,
-        communities=size.communities,
-        **_running(setting),
-    ).to_frame()
+    case: dict[str, Any] = {"scenarios": scenario, "orders": order}
+    if not setting.modification:
+        # Pairwise terms stand in for the higher-order ones, in communities of each case's own.
+        case = {"scenarios": "random", "orders": 2, "seed": SEED + CASES.index((scenario, order))}
+    found = food_web.critical_strength(
+        species=size.species, communities=size.communities, **_running(setting) | case
+    )
+    return found.to_frame().assign(scenario=scenario, order=order)
 
 
 def _running(setting: Setting) -> dict[str, Any]:

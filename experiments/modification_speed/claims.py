@@ -1,6 +1,7 @@
 """The paper's claims, each with the criterion by which it is judged.
 
-That something never happens counts only if the search finds cycles where the paper does.
+That something never happens counts only if it was looked for, and if the search finds cycles where
+the paper does.
 """
 
 from collections.abc import Iterator
@@ -8,13 +9,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..protocol import Claim, verdict
-from .studies import LOW_THRESHOLD, ON_LOSER, ON_WINNER, SYMMETRIC, Results
+from ..protocol import Claim, Verdict, only_if, verdict
+from .studies import LOW_THRESHOLD, ON_LOSER, ON_WINNER, SYMMETRIC, SpeedTables
 
 _SPECIES = ["A", "B", "C"]
 
 
-def judge(results: Results) -> list[Claim]:
+def judge(results: SpeedTables) -> list[Claim]:
     """Return every claim with its verdict."""
     parts = (_speed, _examples, _extinction, _one_way, _networks, _analytic)
     return [claim for part in parts for claim in part(results)]
@@ -24,7 +25,12 @@ def _cycles(cells: pd.DataFrame) -> pd.DataFrame:
     return cells[cells["outcome"] == "limit_cycle"]
 
 
-def _speed(results: Results) -> Iterator[Claim]:
+def _throughout(passed: "pd.Series[bool]", *, convincing: bool = True) -> Verdict:
+    """Judge a claim about every case. One failure refutes it; without a case it stays open."""
+    return verdict(holds=convincing and len(passed) > 0 and passed.all(), fails=not passed.all())
+
+
+def _speed(results: SpeedTables) -> Iterator[Claim]:
     cells = results.main
     speeds = _cycles(cells)["omega"]
     yield Claim(
@@ -56,7 +62,7 @@ def _speed(results: Results) -> Iterator[Claim]:
     )
 
 
-def _examples(results: Results) -> Iterator[Claim]:
+def _examples(results: SpeedTables) -> Iterator[Claim]:
     d, e, f, g, h = (row for _, row in results.examples.sort_values("panel").iterrows())
     gap = (d[_SPECIES] - f[_SPECIES]).abs().max()
     at_rest = d.outcome == f.outcome == "stable_coexistence"
@@ -84,7 +90,7 @@ def _examples(results: Results) -> Iterator[Claim]:
     )
 
 
-def _extinction(results: Results) -> Iterator[Claim]:
+def _extinction(results: SpeedTables) -> Iterator[Claim]:
     cells = results.boundary
     edge = cells[cells["outcome"] == "one_survivor"].groupby("omega")["beta"].max()
     fast = edge.reindex(cells["omega"][cells["omega"] > 1.8].unique())
@@ -92,7 +98,7 @@ def _extinction(results: Results) -> Iterator[Claim]:
         "Above ω = 1.8, extinctions begin at a nearly constant β of −16 (section S2)",
         "at every such ω, the weakest β with extinctions is within 2 of −16",
         f"from {fast.min():g} to {fast.max():g}" if len(edge) else "no extinctions",
-        verdict(holds=bool(fast.between(-18, -14).all())),
+        _throughout(fast.between(-18, -14)),
     )
     worst = np.log10(edge.index[edge == edge.max()].to_numpy(float)).mean() if len(edge) else np.nan
     yield Claim(
@@ -121,15 +127,20 @@ def _extinction(results: Results) -> Iterator[Claim]:
         "With a symmetric HOI, positive β gives neither oscillations nor extinctions (section S1)",
         "no such cell for 0 < β ≤ 80 at α = 2",
         f"of {len(outcomes)} cells, {cycling} cycle and {lost} lose species",
-        verdict(
-            holds=lost + cycling == 0 and len(_cycles(results.main)) > 0, fails=lost + cycling > 0
+        _throughout(
+            ~outcomes.str.contains("survivor|limit_cycle"),
+            convincing=len(_cycles(results.main)) > 0,
         ),
-        "A fast, strong modification drives B below the threshold in the first transient, although "
-        "the equilibrium is stable. The paper's main results, for β < 0, are not affected.",
+        only_if(
+            lost,
+            "A fast, strong modification drives B below the threshold in the first transient, "
+            "although the equilibrium is stable. The paper's main results, for β < 0, are not "
+            "affected.",
+        ),
     )
 
 
-def _one_way(results: Results) -> Iterator[Claim]:
+def _one_way(results: SpeedTables) -> Iterator[Claim]:
     maps = results.supplement
     fastest = maps.query("alpha == 2 and threshold > 1e-10 and omega == omega.max()")
     counts = _cycles(fastest)["hoi"].value_counts()
@@ -142,13 +153,14 @@ def _one_way(results: Results) -> Iterator[Claim]:
     )
 
 
-def _networks(results: Results) -> Iterator[Claim]:
+def _networks(results: SpeedTables) -> Iterator[Claim]:
     searched = len(_cycles(results.main)) > 0
 
     def never(claim: str, expected: str, maps: pd.DataFrame) -> Claim:
         found, open_ = (maps["xi"] > 0).sum(), maps["undecided"].sum()
         measured = f"{found} of {len(maps)} maps have a cycle; {open_} cells are undecided"
-        return Claim(claim, expected, measured, verdict(holds=searched and not found, fails=found))
+        judged = _throughout(maps["xi"] == 0, convincing=searched and not open_)
+        return Claim(claim, expected, measured, judged)
 
     yield never(
         "Transitive systems with equal α never oscillate",
@@ -186,22 +198,27 @@ def _networks(results: Results) -> Iterator[Claim]:
         "all 36 entries agree; a cycle under a No refutes it, a Yes not found leaves it open",
         f"{len(table) - len(extra) - len(missed)} of {len(table)} agree. Cycles under a No: "
         f"{listed(extra)}. Yes not found: {listed(missed)}",
-        verdict(holds=extra.empty and missed.empty, fails=not extra.empty),
+        _throughout(~cycles | table["paper"], convincing=missed.empty),
         "Cycles in transitive systems fill narrow windows, which a grid can hit or miss, and the "
         "paper does not give its values of α. We take β > 0 where only the harm to the loser is "
         "modified, as its section S1 does.",
     )
 
 
-def _analytic(results: Results) -> Iterator[Claim]:
+def _analytic(results: SpeedTables) -> Iterator[Claim]:
     cases = results.analytic.set_index("case")
     state = cases.loc["nullified", [*_SPECIES, "m"]].to_numpy(float)
+    nullified = np.abs(state - np.array([7, 11, 1, 0]) / 9).max() < 1e-6
     yield Claim(
         "At α = 2, β = −9 nullifies the interaction (Eq. S7)",
         "the run ends within 1e-6 of A, B, C, m = 7/9, 11/9, 1/9, 0",
         ", ".join(f"{value:.6f}" for value in state.round(6) + 0.0),
-        verdict(holds=np.abs(state - np.array([7, 11, 1, 0]) / 9).max() < 1e-6),
-        "So the interaction reverses at m < 0, as the supplement says; the main text has m < −1.",
+        verdict(holds=nullified),
+        only_if(
+            nullified,
+            "So the interaction reverses at m < 0, as the supplement says; the main text has "
+            "m < −1.",
+        ),
     )
     outcomes = cases["outcome"].drop("nullified")
     beyond = outcomes.index.str.endswith("beyond")
@@ -209,5 +226,5 @@ def _analytic(results: Results) -> Iterator[Claim]:
         "At α = 1, a one-way HOI gives unbounded growth past |β| = 2 (section S1)",
         "for both kinds, coexistence at |β| = 1.5 and unbounded growth at 2.5 (ω = 0.1)",
         ", ".join(outcomes),
-        verdict(holds=(outcomes == np.where(beyond, "unbounded", "stable_coexistence")).all()),
+        _throughout(outcomes == np.where(beyond, "unbounded", "stable_coexistence")),
     )

@@ -10,10 +10,10 @@ from abm_hoi.viz import style
 from abm_hoi.viz.slow_modifier import draw_regimes, regime_keys
 
 from ..protocol import Plate
-from .studies import EXAMPLES, INTRANSITIVE, LOW_THRESHOLD, PAIRS, Results
+from .studies import EXAMPLES, INTRANSITIVE, LOW_THRESHOLD, PAIRS, SpeedTables
 
 
-def draw(results: Results) -> list[Plate]:
+def draw(results: SpeedTables) -> list[Plate]:
     """Return the figures in the paper's order."""
     kinds = [[(s, alpha, 1e-7) for alpha in (1, 2, 3)] for s in INTRANSITIVE]
     thresholds = [[(s, alpha, low) for s, alpha in LOW_THRESHOLD] for low in (1e-7, 1e-70)]
@@ -42,7 +42,7 @@ def draw(results: Results) -> list[Plate]:
     ]
 
 
-def _regimes(results: Results) -> Figure:
+def _regimes(results: SpeedTables) -> Figure:
     figure, [[ax]] = style.panels(size=(7, 5))
     draw_regimes(results.main, ax, hopf=results.hopf)
     box = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.5}
@@ -51,7 +51,7 @@ def _regimes(results: Results) -> Figure:
     return figure
 
 
-def _series(results: Results) -> Figure:
+def _series(results: SpeedTables) -> Figure:
     figure, rows = style.panels(2, len(EXAMPLES), (2.4, 2.1), sharex=True, sharey="row")
     for (panel, (beta, omega)), top, bottom in zip(EXAMPLES.items(), *rows, strict=True):
         path = results.series[results.series["panel"] == panel]

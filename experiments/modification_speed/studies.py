@@ -17,7 +17,7 @@ EXAMPLES = {"D": (-3, 0.1), "E": (-3, 1), "F": (-3, 10), "G": (-7, 1), "H": (-12
 
 
 @dataclass(frozen=True)
-class System:
+class HOISystem:
     """A network and its HOI."""
 
     network: str
@@ -35,26 +35,30 @@ class System:
         return 1 if self.hoi[0] > self.hoi[1] else -1
 
 
-def _kinds(network: str, hoi: str) -> tuple[System, System, System]:
+def _kinds(network: str, hoi: str) -> tuple[HOISystem, HOISystem, HOISystem]:
     reverse = hoi[1] + hoi[0] + hoi[2]
-    return System(network, hoi, False), System(network, hoi, True), System(network, reverse, True)
+    return (
+        HOISystem(network, hoi, False),
+        HOISystem(network, hoi, True),
+        HOISystem(network, reverse, True),
+    )
 
 
 INTRANSITIVE = SYMMETRIC, ON_WINNER, ON_LOSER = _kinds("intransitive", "ABC")
 TRANSITIVE = tuple(system for hoi in ("BCA", "ACB", "ABC") for system in _kinds("transitive", hoi))
-TRANSITIVE_C = System("transitive", "ABC", False)
+TRANSITIVE_C = HOISystem("transitive", "ABC", False)
 # Fig. S4: the systems, with their α, that are run again at a threshold of 1e-70.
 LOW_THRESHOLD = ((SYMMETRIC, 2), (ON_WINNER, 1), (ON_WINNER, 2))
 # Table S1: the pairs whose own α lets a system oscillate.
 TABLE_S1 = dict.fromkeys(INTRANSITIVE, PAIRS) | {
-    System("transitive", "ACB", True): ("AC",),
+    HOISystem("transitive", "ACB", True): ("AC",),
     TRANSITIVE_C: ("AB", "AC"),
-    System("transitive", "ABC", True): ("AC",),
+    HOISystem("transitive", "ABC", True): ("AC",),
 }
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sizes:
+class SpeedSizes:
     """Grids as (values of ω from 1e-3 to 100, values of |β| up to 80), and values of α."""
 
     main: tuple[int, int]
@@ -75,10 +79,10 @@ class Sizes:
         )
 
 
-QUICK = Sizes(
+QUICK = SpeedSizes(
     main=(54, 34), supplement=(27, 17), pixel=(14, 10), onset=(51, 20), alphas=(0.45, 0.9, 1.8, 3)
 )
-FULL = Sizes(
+FULL = SpeedSizes(
     main=(101, 80),
     supplement=(54, 34),
     pixel=(27, 17),
@@ -88,7 +92,7 @@ FULL = Sizes(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Results:
+class SpeedTables:
     """The tables of all studies. Those of maps have a row per cell."""
 
     main: pd.DataFrame
@@ -105,9 +109,9 @@ class Results:
     analytic: pd.DataFrame
 
 
-def run(setting: Setting, sizes: Sizes) -> Results:
+def run(setting: Setting, sizes: SpeedSizes) -> SpeedTables:
     """Compute each table that the folder lacks."""
-    lab = _Lab(1.0 if setting.modification else 0.0)
+    lab = _SpeedLab(1.0 if setting.modification else 0.0)
 
     def gather(function: Any, tasks: Any) -> pd.DataFrame:
         return pd.concat(setting.map(lambda task: function(*task), tasks), ignore_index=True)
@@ -140,7 +144,7 @@ def run(setting: Setting, sizes: Sizes) -> Results:
         ),
         "analytic": lab.analytic,
     }
-    return Results(**{name: setting.table(name, recipe) for name, recipe in recipes.items()})
+    return SpeedTables(**{name: setting.table(name, recipe) for name, recipe in recipes.items()})
 
 
 def _grid(size: tuple[int, int], sign: int) -> tuple[Any, Any]:
@@ -148,19 +152,21 @@ def _grid(size: tuple[int, int], sign: int) -> tuple[Any, Any]:
 
 
 @dataclass(frozen=True)
-class _Lab:
+class _SpeedLab:
     """Runs in which every β is multiplied by `gain`, but keeps its label."""
 
     gain: float
 
-    def model(self, system: System, alpha: Any, beta: float = 0, **settings: Any) -> SlowModifier:
+    def model(
+        self, system: HOISystem, alpha: Any, beta: float = 0, **settings: Any
+    ) -> SlowModifier:
         kind: dict[str, Any] = {"hoi": system.hoi, "one_way": system.one_way}
         return SlowModifier.three_species(
             system.network, alpha=alpha, beta=self.gain * beta, **kind, **settings
         )
 
     def cells(
-        self, system: System, alpha: float, betas: Any, omegas: Any, threshold: float = 1e-7
+        self, system: HOISystem, alpha: float, betas: Any, omegas: Any, threshold: float = 1e-7
     ) -> pd.DataFrame:
         model = self.model(system, alpha, threshold=threshold)
         table = model.regime_map(self.gain * betas, omegas).to_frame()
@@ -186,7 +192,7 @@ class _Lab:
         return path.to_frame().assign(panel=panel)
 
     def xi(
-        self, system: System, pair: str, own: float, others: float, size: tuple[int, int]
+        self, system: HOISystem, pair: str, own: float, others: float, size: tuple[int, int]
     ) -> pd.DataFrame:
         """Return ξ where `pair` has its `own` α."""
         betas, omegas = _grid(size, system.sign)
@@ -197,7 +203,7 @@ class _Lab:
         return pd.DataFrame([row | {"own": own, "others": others} | found])
 
     def search(
-        self, system: System, pair: str, alphas: tuple[float, ...], size: tuple[int, int]
+        self, system: HOISystem, pair: str, alphas: tuple[float, ...], size: tuple[int, int]
     ) -> pd.DataFrame:
         """Return the first map with unequal α that has a cycle, or else the last one."""
         for own, others in product(alphas[::-1], alphas[::-1]):

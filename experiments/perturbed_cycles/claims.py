@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..protocol import Claim, verdict
-from .studies import THREE_BETAS, Results
+from ..protocol import Claim, only_if, verdict
+from .studies import THREE_BETAS, CycleTables
 
 _PRINTED = 1e-4  # the paper gives four or five decimals
 _EDGE = 0.25  # α − ½
 _EIGENVALUES = {"3a": -0.0625 + 0.4315j, "3b": -0.0788 + 0.4792j, "3c": -0.0422 + 0.3594j}
 
 
-def judge(results: Results) -> list[Claim]:
+def judge(results: CycleTables) -> list[Claim]:
     """Return every claim with its verdict."""
     return [*_convergence(results), *_formulae(results)]
 
@@ -31,7 +31,7 @@ def _reached(claim: str, runs: pd.DataFrame, aim: str = "the printed densities")
     )
 
 
-def _convergence(results: Results) -> Iterator[Claim]:
+def _convergence(results: CycleTables) -> Iterator[Claim]:
     ends = results.ends
     by_cases = {
         "An odd cycle settles at equal densities from any start (Figs. 2 and 4a)": "3a|4a",
@@ -53,7 +53,7 @@ def _convergence(results: Results) -> Iterator[Claim]:
     )
 
 
-def _formulae(results: Results) -> Iterator[Claim]:
+def _formulae(results: CycleTables) -> Iterator[Claim]:
     plane = results.plane
     first, second = _EDGE + plane["beta1"], _EDGE + plane["beta2"]
     total = _EDGE * (5 * _EDGE + 3 * plane["beta1"] + 3 * plane["beta2"])
@@ -69,13 +69,18 @@ def _formulae(results: Results) -> Iterator[Claim]:
 
     spectra = results.spectra.set_index("case")
     found = spectra["real"] + 1j * spectra["imaginary"]
+    agree = (found - pd.Series(_EIGENVALUES)).abs().max() < 1e-3
+    foci = ((spectra["real"] < -1e-9) & (spectra["imaginary"] != 0)).all()
     yield Claim(
         "The three-species equilibria have the eigenvalues of Eqs. 7, 15 and 16",
         "within 0.001 of " + _complex(_EIGENVALUES.values()),
         _complex(found),
-        verdict(holds=(found - pd.Series(_EIGENVALUES)).abs().max() < 1e-3),
-        "With triple-wise competition each is a stable focus, as the paper concludes; only the "
-        "printed values differ. On the simplex there are two eigenvalues, and it prints three.",
+        verdict(holds=agree),
+        only_if(
+            foci and not agree,
+            "Each is a stable focus, as the paper concludes; only the printed values differ. "
+            "On the simplex there are two eigenvalues, and it prints three.",
+        ),
     )
 
     ratio = plane["x1"] / plane["x5"]
@@ -85,7 +90,7 @@ def _formulae(results: Results) -> Iterator[Claim]:
         "within 1e-9 at every point of Fig. 7",
         f"largest difference {printed:.3g}; with β1 in place of β2, {swapped:.1e}",
         verdict(holds=printed < 1e-9),
-        "A misprint: β1 and β2 are swapped. Eq. 24 and the general ratio after Eq. 28 hold.",
+        only_if(swapped < 1e-9 <= printed, "A misprint: β1 and β2 are swapped."),
     )
 
     def unperturbed(choose: Any) -> float:
@@ -94,12 +99,15 @@ def _formulae(results: Results) -> Iterator[Claim]:
         return prod(_EDGE + beta for beta in THREE_BETAS) / chi  # Eq. 28
 
     last, as_printed = results.seven["x7"].item(), unperturbed(combinations_with_replacement)
+    strict = unperturbed(combinations)
     yield Claim(
         "Eqs. 25 to 28 give the densities for any number of perturbed pairs",
         f"with seven species and β = {THREE_BETAS}, x7 is within 1e-9 of {as_printed:.6f}",
-        f"x7 = {last:.6f}; with j < i in Eq. 27 the formula gives {unperturbed(combinations):.6f}",
+        f"x7 = {last:.6f}; with j < i in Eq. 27 the formula gives {strict:.6f}",
         verdict(holds=abs(last - as_printed) < 1e-9),
-        "A misprint: the sums of Eq. 27 need strict inequalities.",
+        only_if(
+            abs(last - strict) < 1e-9, "A misprint: the sums of Eq. 27 need strict inequalities."
+        ),
     )
 
 

@@ -8,12 +8,12 @@ from abm_hoi.viz import style
 from abm_hoi.viz.replicator import draw_simplex
 
 from ..protocol import Plate
-from .studies import CASES, Results
+from .studies import CASES, CycleTables
 
 _MARKS = " Marks on the right are the paper's densities."
 
 
-def draw(results: Results) -> list[Plate]:
+def draw(results: CycleTables) -> list[Plate]:
     """Return the figures in the paper's order."""
 
     def paths(*rows: str) -> Figure:

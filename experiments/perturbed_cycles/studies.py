@@ -62,7 +62,7 @@ THREE_BETAS = (0.1, -0.1, 0.2)  # our test of Eqs. 25 to 28, with seven species
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sizes:
+class CycleSizes:
     """Random starts for Fig. 2 and for each other case, and values of β for Figs. 5 and 7."""
 
     global_starts: int
@@ -81,12 +81,12 @@ class Sizes:
         )
 
 
-QUICK = Sizes(global_starts=5, starts=1, line=9, plane=11)
-FULL = Sizes(global_starts=50, starts=3, line=21, plane=41)
+QUICK = CycleSizes(global_starts=5, starts=1, line=9, plane=11)
+FULL = CycleSizes(global_starts=50, starts=3, line=21, plane=41)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Results:
+class CycleTables:
     """The tables of all studies. `ends` and `line` have a row per run and species."""
 
     ends: pd.DataFrame
@@ -97,9 +97,9 @@ class Results:
     seven: pd.DataFrame
 
 
-def run(setting: Setting, sizes: Sizes) -> Results:
+def run(setting: Setting, sizes: CycleSizes) -> CycleTables:
     """Compute each table that the folder lacks."""
-    lab = _Lab(pairwise=not setting.modification)
+    lab = _CycleLab(pairwise=not setting.modification)
 
     def gather(function: Any, tasks: Any) -> pd.DataFrame:
         return pd.concat(setting.map(function, tasks), ignore_index=True)
@@ -120,11 +120,11 @@ def run(setting: Setting, sizes: Sizes) -> Results:
         "spectra": lambda: pd.concat(map(lab.spectrum, ("3a", "3b", "3c"))),
         "seven": lambda: pd.DataFrame([lab.solved(7, THREE_BETAS)]),
     }
-    return Results(**{name: setting.table(name, recipe) for name, recipe in recipes.items()})
+    return CycleTables(**{name: setting.table(name, recipe) for name, recipe in recipes.items()})
 
 
 @dataclass(frozen=True)
-class _Lab:
+class _CycleLab:
     pairwise: bool
 
     def model(self, case: Case, start: int = 0) -> Replicator:

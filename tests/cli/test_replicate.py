@@ -10,7 +10,8 @@ def test_replicate_writes_claims_figures_and_a_report_and_resumes(cli, tmp_path)
     claims = pd.read_csv(tmp_path / "claims.csv")
     assert list(claims)[:5] == ["paper", "claim", "expected", "measured", "verdict"]
     assert claims["verdict"].tolist() == [claim["verdict"] for claim in printed]
-    assert {"replicated", "not replicated"} <= set(claims["verdict"])
+    assert claims["verdict"].tolist() == ["replicated"] * 9 + ["not replicated"] * 3
+    assert claims["remark"].notna().tolist() == [False] * 9 + [True] * 3
     figures = list((tmp_path / "figures").glob("perturbed-cycles-*.png"))
     assert (tmp_path / "report.html").read_text().count("<img") == len(figures) > 0
     tables = {path: path.stat().st_mtime_ns for path in (tmp_path / "quick").rglob("*.csv")}

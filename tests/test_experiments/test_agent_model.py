@@ -19,26 +19,36 @@ from abm_hoi_experiments.protocol import Setting
     ],
 )
 def test_a_verdict_needs_evidence_either_way(value, error, exceeds, within):
-    estimate = claims.Estimate(value, error)
+    estimate = claims.Measured(value, error)
     assert (estimate.exceeds(20), estimate.within(20)) == (exceeds, within)
 
 
-@pytest.mark.parametrize("modification", [True, False])
-def test_the_effects_on_abundance_replicate_only_with_the_modification(
-    tmp_path, monkeypatch, modification
-):
-    """Every study and figure, on runs of the paper's grid cut to a fifth of their length."""
-    short = {"steps": 4000, "burn_in": 4000}
+@pytest.fixture
+def short(monkeypatch):
+    """Every study, on runs of the paper's grid cut to a fifth of their length."""
+    length = {"steps": 4000, "burn_in": 4000}
     to_dict = Community.to_dict
-    monkeypatch.setattr(Community, "to_dict", lambda self: to_dict(self) | short)
-    monkeypatch.setattr(studies, "QUICK", studies.Sizes(4, (-25, -5, 0, 25), (25,), 2, 1, 20, 1))
-    setting = Setting(folder=tmp_path, modification=modification, workers=1)
-    findings = agent_model.replicate(setting)
-    verdicts = pd.Series({claim.claim: claim.verdict for claim in findings.claims})
-    main = verdicts["Negative β raises the abundance of A and lowers that of C (Fig. 5)"]
-    assert (main == "replicated") == modification
+    monkeypatch.setattr(Community, "to_dict", lambda self: to_dict(self) | length)
+    sizes = studies.AgentSizes(4, (-25, -5, 0, 25), (25,), 2, 1, 20, 1)
+    monkeypatch.setattr(studies, "QUICK", sizes)
+
+
+def verdicts(judged, words):
+    return pd.Series({claim.claim: claim.verdict for claim in judged}).filter(regex=words).tolist()
+
+
+def test_the_strongest_claims_replicate(tmp_path, short):
+    findings = agent_model.replicate(Setting(folder=tmp_path, workers=1))
+    strongest = "raises the abundance|gains only slightly|changes the mean of A|β damps|Reversing"
+    assert verdicts(findings.claims, strongest) == ["replicated"] * 5
+    assert verdicts(findings.claims, "does not affect") == ["not replicated"]
     assert len(findings.plates) == 8
-    if not modification:
-        effects = verdicts.filter(regex="[Nn]egative β|strengthens|changes|peak|first falls")
-        assert len(effects) == 10
-        assert "replicated" not in set(effects)
+
+
+def test_without_the_modification_no_effect_of_it_replicates(tmp_path, short):
+    setting = Setting(folder=tmp_path, modification=False, workers=1)
+    judged = claims.check(studies.gather(setting, studies.QUICK))
+    assert verdicts(judged, "raises the abundance|β damps") == ["not replicated"] * 2
+    assert verdicts(judged, "coexist consistently|does not affect") == ["replicated"] * 2
+    effects = verdicts(judged, "[Nn]egative β|strengthens|changes|peak|first falls")
+    assert len(effects) == 10 and "replicated" not in effects  # so few runs refute only the largest

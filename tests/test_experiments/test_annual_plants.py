@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import pytest
 
+from abm_hoi.detection import detect
 from abm_hoi.viz import style
 from abm_hoi_experiments import annual_plants
 from abm_hoi_experiments.annual_plants import claims, studies
@@ -14,7 +17,9 @@ def folder(tmp_path_factory):
 
 def test_the_claims_are_judged_and_the_figures_drawn(folder):
     findings = annual_plants.replicate(Setting(folder=folder, workers=1))
-    assert [claim.verdict for claim in findings.claims] == ["replicated"] * 11
+    [left] = [claim for claim in findings.claims if claim.verdict != "replicated"]
+    assert len(findings.claims) == 11
+    assert "HOIs are smaller" in left.claim and left.verdict == "inconclusive"
     assert all(style.png(plate.figure, dpi=30) for plate in findings.plates)
 
 
@@ -33,3 +38,15 @@ def test_without_hois_the_claims_about_them_fail(folder):
     failed = " ".join(claim.claim for claim in judged if claim.verdict == "not replicated")
     for words in ("fits the mid and late", "clear evidence", "grow later", "magnify", "traits"):
         assert words in failed
+
+
+def test_the_size_of_the_hois_does_not_depend_on_the_unit_of_density(folder):
+    fits = studies.run(Setting(folder=folder, workers=1))
+    table = fits.found.table
+    in_tens = table.assign(**{name: table[name] / 10 for name in fits.found.neighbours})
+    found = detect(in_tens, response=studies.SEEDS, neighbours=fits.found.neighbours, bootstraps=0)
+    size, rescaled = (
+        next(claim for claim in claims.judge(each) if "HOIs are smaller" in claim.claim)
+        for each in (fits, replace(fits, found=found))
+    )
+    assert size.measured == rescaled.measured
