@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_DEEPEST = 32
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
@@ -67,13 +68,29 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     """Return the tables of a TOML file."""
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        tables = tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{path} is nested too deeply") from None
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
         raise InputError(f"{path} is not valid TOML: {error}{line and f': {line!r}'}") from None
+    check_depth(str(path), tables)
+    return tables
+
+
+def check_depth(name: str, value: Any) -> None:
+    """Refuse tables and lists that are nested so deeply that walking them would overflow."""
+    level = [value]
+    for _ in range(_DEEPEST):
+        nested = {id(each): each for each in level if isinstance(each, Mapping | list | tuple)}
+        level = [
+            inner
+            for each in nested.values()
+            for inner in (each.values() if isinstance(each, Mapping) else each)
+        ]
+    if level:
+        raise InputError(f"{name} is nested too deeply")
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
