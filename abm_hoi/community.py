@@ -14,7 +14,19 @@ from abm_hoi._support import files, limits
 from abm_hoi.errors import InputError, check_choice, check_flag, check_whole, unknown
 from abm_hoi.parts import Competition, Modification, Pair, Species, as_parts, store
 
-STUDY_KEYS = ("name", "replicates", "seed", "top_up", "model", "sweep", "sobol")
+STUDY_KEYS = (
+    "name",
+    "replicates",
+    "seed",
+    "top_up",
+    "keep_every",
+    "model",
+    "sweep",
+    "sobol",
+    "morris",
+    "latin",
+    "points",
+)
 RUN_LENGTH = ("steps", "burn_in")  # in a [model] table, but no part of the community
 
 _PAPER_SPECIES = (Species("A"), Species("B"), Species("C"))

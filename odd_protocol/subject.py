@@ -71,9 +71,9 @@ def held(study: Study) -> list[str]:
 
 def _spelt_out(study: Study, community: Community, length: dict[str, int]) -> Study:
     """Return the same study in the one form that its tables give back."""
-    from abm_hoi.study.subjects import subject_of
+    from abm_hoi.study.drivers import driver_of
 
-    subject_of(study, None).check()
+    driver_of(study).check()
     values, sobol = community.parameters, study.sobol
     return replace(
         study,

@@ -22,6 +22,30 @@ class Ishigami(mesa.Model):
         self.datacollector.collect(self)
 
 
+class Formula(mesa.Model):
+    """Reports each of `reporters`, a function of the model, whose `given` is any argument."""
+
+    def __init__(self, reporters, given=None, rng=None):
+        super().__init__(rng=rng)
+        self.given = given
+        self.datacollector = mesa.DataCollector(reporters)
+
+    def step(self):
+        self.datacollector.collect(self)
+
+
+class Slopes(mesa.Model):
+    """y = 3a − 2b + 4cd, whatever e is."""
+
+    def __init__(self, a=0, b=0, c=0, d=0, e=0, noise=0, rng=None):
+        super().__init__(rng=rng)
+        self.y = 3 * a - 2 * b + 4 * c * d + self.rng.normal(0, noise)
+        self.datacollector = mesa.DataCollector({"y": "y"})
+
+    def step(self):
+        self.datacollector.collect(self)
+
+
 class Careless(mesa.Model):
     """Takes no seed, draws from everywhere, and misbehaves on request."""
 
@@ -32,6 +56,8 @@ class Careless(mesa.Model):
             raise RuntimeError("no <b>patience</b>")
         if mood == "fatal":
             os._exit(3)
+        if mood == "stuck":
+            time.sleep(3600)
         self.mood = mood
         self.collector = mesa.DataCollector(
             {

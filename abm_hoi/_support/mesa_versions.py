@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from itertools import count
+from types import FunctionType
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -99,6 +100,29 @@ def stepper(model: mesa.Model) -> Callable[[], Any]:
         if isinstance(value, ABMSimulator | DEVSimulator) and value.model is model:
             return partial(value.run_for, 1)
     return model.step
+
+
+def guard_reporters(collector: mesa.DataCollector, errors: dict[str, str]) -> None:
+    """Make a model reporter that raises give None, and put its first error in `errors`."""
+
+    def guarded(name: str, reporter: Any) -> Callable[[mesa.Model], Any]:
+        def report(model: mesa.Model) -> Any:
+            try:
+                if isinstance(reporter, str):
+                    return getattr(model, reporter, None)
+                if isinstance(reporter, list):
+                    return reporter[0](*reporter[1])
+                return (
+                    reporter(model) if isinstance(reporter, FunctionType | partial) else reporter()
+                )
+            except Exception as error:
+                errors.setdefault(name, f"{type(error).__name__}: {error}")
+                return None
+
+        return report
+
+    reporters = collector.model_reporters
+    reporters |= {name: guarded(name, reporter) for name, reporter in reporters.items()}
 
 
 def _scenario_class(model_class: type[mesa.Model]) -> Any:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from abm_hoi.report import account, dynamics, sensitivity
+from abm_hoi.report import dynamics, methods, sensitivity
 from abm_hoi.report.responses import Responses
 from abm_hoi.study.results import Results
 from abm_hoi.viz import document
@@ -12,12 +12,12 @@ from abm_hoi.viz.document import Section
 def render(results: Results, *, workers: int | None = None, client: Any = None) -> str:
     """Return the report as HTML."""
     body = sections(results, workers=workers, client=client)
-    return document.render(results.study.name, account.lead(results), body)
+    return document.render(results.study.name, methods.lead(results), body)
 
 
 def sections(results: Results, *, workers: int | None = None, client: Any = None) -> list[Section]:
     """Return the report's sections. Those that do not apply have no blocks."""
-    described: Section = ("What was run", account.describe(results))
+    described: Section = ("What was run", methods.describe(results))
     if results.runs.empty:
         return [described]
     responses = Responses(results)
@@ -27,8 +27,11 @@ def sections(results: Results, *, workers: int | None = None, client: Any = None
         described,
         ("Abundances" if results.has_species else "Means", responses.means()),
         ("Oscillations", [*responses.oscillations(), *dynamics.cycles(responses, periods)]),
+        ("Outputs", responses.own_outputs()),
+        ("Over time", dynamics.over_time(results)),
         ("Extinctions", responses.extinctions()),
         ("Sobol indices", sensitivity.sobol(results)),
+        ("Morris screening", sensitivity.morris(results)),
         ("Enough runs?", sensitivity.consistency(results)),
         ("One run", dynamics.one_run(results, sample)),
         ("Mean field", dynamics.mean_field(results, sample, periods)),
@@ -37,4 +40,4 @@ def sections(results: Results, *, workers: int | None = None, client: Any = None
 
 def sensitivity_only(results: Results) -> Section:
     """Return a Sobol study as one section, to join another study's report."""
-    return "Sobol indices", [*account.design(results), *sensitivity.sobol(results)]
+    return "Sobol indices", [*methods.design(results), *sensitivity.sobol(results)]

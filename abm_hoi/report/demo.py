@@ -4,8 +4,9 @@ from pathlib import Path
 
 from abm_hoi import report
 from abm_hoi._support import files
-from abm_hoi.study import outputs
-from abm_hoi.study.design import Sobol, Study
+from abm_hoi.study.designs import Sobol
+from abm_hoi.study.folder import REPORT, RUNS, SOBOL
+from abm_hoi.study.plan import Study
 from abm_hoi.study.runner import run_study
 from abm_hoi.viz import document
 
@@ -36,7 +37,7 @@ def run_demo(folder: Path, *, workers: int | None = None) -> None:
         results[name] = run_study(
             study, folder / name, workers=workers, progress=True, report=False
         )
-    for name, table in (("sweep", outputs.RUNS), ("sobol", outputs.SOBOL)):
+    for name, table in (("sweep", RUNS), ("sobol", SOBOL)):
         files.write_text(folder / table, files.read_text(folder / name / table))
     sweep = report.sections(results["sweep"], workers=workers)
     sobol = report.sensitivity_only(results["sobol"])
@@ -45,4 +46,4 @@ def run_demo(folder: Path, *, workers: int | None = None) -> None:
         "with strength beta, at speed omega, within a radius. What does that do to the community?"
     )
     page = document.render("A higher-order interaction on a grid", lead, [*sweep, sobol])
-    files.write_text(folder / outputs.REPORT, page)
+    files.write_text(folder / REPORT, page)

@@ -8,13 +8,17 @@ from abm_hoi._support import parallel
 from abm_hoi.errors import InputError
 from abm_hoi.reference.mean_field import compare_run, compare_sweep
 from abm_hoi.report.responses import MOST_SERIES, Responses
-from abm_hoi.simulation import Run, simulate
+from abm_hoi.simulation import Run
 from abm_hoi.study import cycles as analysis
 from abm_hoi.study.results import Results
-from abm_hoi.viz import style
+from abm_hoi.study.values import as_data
+from abm_hoi.viz import studies, style
 from abm_hoi.viz.document import Block, Notice, Picture, Table, cell_text
 from abm_hoi.viz.runs import draw_abundances
 
+_MOST_BANDS = 8
+_RUNS_PER_BAND = 200
+_MOST_TIMES = 1000
 _MOST_MEAN_FIELD_POINTS = 1000
 
 
@@ -49,34 +53,52 @@ def cycles(responses: Responses, periods: "pd.Series[float]") -> list[Block]:
         columns = {"size": "tested", "count": "with a cycle", "median": "median period (steps)"}
         return groups.agg(list(columns)).rename(columns=columns).reset_index()
 
-    if results.study.sobol or not varied:
+    if not (results.study.design.is_grid and varied):
         return [text]
     return [text, Table(tally(varied[:1])), *[Table(tally(varied), "By point")] * (len(varied) > 1)]
 
 
-def sample_run(results: Results) -> Run | None:
-    """Return the sample row as a whole run, if the study ran the compiled engine."""
-    if not results.is_compiled:
-        return None
-    row = _sample_row(results)
-    return simulate(
-        results.study.community_at(results.parameters(row)),
-        steps=results.steps,
-        burn_in=results.burn_in,
-        seed=results.runs["seed"].iloc[row],
+def over_time(results: Results) -> list[Block]:
+    """Return the median and the band of the stored series, at each point or over the design."""
+    study, runs = results.study, results.runs
+    if not study.keep_every:
+        return []
+    if study.point_count <= _MOST_BANDS:
+        groups = {
+            _label(results.parameters(own.index[0])): own.index for _, own in runs.groupby("point")
+        }
+    else:
+        groups = {f"all {study.point_count:,} points together": runs.index}
+    bands = {}
+    for title, rows in groups.items():
+        chosen = pd.Series(rows).sample(min(len(rows), _RUNS_PER_BAND), random_state=0)
+        try:
+            series = [_at_most(results.series(row), results) for row in chosen]
+        except InputError as error:
+            return [Notice(f"Not drawn: {error}.")]
+        by_step = pd.concat(series).iloc[:, :MOST_SERIES].groupby("step")
+        bands[title] = [by_step.quantile(share) for share in (0.05, 0.5, 0.95)]
+    caption = (
+        f"The median over runs, and the band that holds 90% of them, from at most {_RUNS_PER_BAND} "
+        f"runs a panel{', those with an extinction included' * results.has_species}. Cycles that "
+        "are out of phase between runs show as a wide band around a flat median."
     )
+    return [Picture(studies.bands_figure(bands, together=results.has_species), caption)]
 
 
-def one_run(results: Results, run: Run | None) -> list[Block]:
+def sample_run(results: Results) -> Run | pd.DataFrame | None:
+    """Return the sample row's run, if it can be made again."""
+    return results.rerun(_sample_row(results)) if results.can_replay else None
+
+
+def one_run(results: Results, sample: Run | pd.DataFrame | None) -> list[Block]:
     """Return a trajectory and, for a community, its last grid and field."""
-    if not results.can_replay:
+    if sample is None:
         return []
     row = _sample_row(results)
-    setting = results.parameters(row) | {"seed": results.runs["seed"].iloc[row]}
-    label = ", ".join(
-        f"{name} = {cell_text(value)}" for name, value in setting.items() if value is not pd.NA
-    )
-    series = run.abundances if run else results.series(row).iloc[:, :MOST_SERIES]
+    label = _label(results.parameters(row) | {"seed": results.runs["seed"].iloc[row]})
+    run = sample if isinstance(sample, Run) else None
+    series = sample.abundances if isinstance(sample, Run) else sample.iloc[:, :MOST_SERIES]
     if series.empty:
         return []
     if results.has_species:
@@ -99,11 +121,20 @@ def one_run(results: Results, run: Run | None) -> list[Block]:
     return blocks
 
 
-def mean_field(results: Results, run: Run | None, periods: "pd.Series[float]") -> list[Block]:
-    """Return the mean field over the sample run and along a sweep."""
+def mean_field(results: Results, run: Any, periods: "pd.Series[float]") -> list[Block]:
+    """Return the mean field over the sample run and along a sweep, or why there is none."""
     study = results.study
-    if run is None or study.sobol:
+    if results.has_species and not results.is_compiled:
+        return [
+            "There is none: the mean field is derived from the paper's rules, and these runs "
+            f"come from {results.model}, whose rules may differ."
+        ]
+    if not isinstance(run, Run) or not study.design.is_grid:
         return []
+    try:
+        comparison = compare_run(run)
+    except InputError as error:
+        return [f"There is none: {error}."]
     blocks: list[Block] = [
         "The mean-field ODE is the same community without space or chance; where the agents "
         "depart from it, that is their effect. This is the plain form, which takes the field to "
@@ -111,20 +142,36 @@ def mean_field(results: Results, run: Run | None, periods: "pd.Series[float]") -
     ]
     try:
         figure, ((ax,),) = style.panels(size=(9.9, 3))
-        compare_run(run).plot(ax)
+        comparison.plot(ax)
         blocks.append(Picture(figure, "The run above, under its mean field."))
         if study.point_count > _MOST_MEAN_FIELD_POINTS:
             blocks.append(
                 "The sweep has too many points to draw; compare_sweep takes a part of it."
             )
         elif study.sweep:
-            sweep = compare_sweep(study.community, results.runs.assign(period=periods))
+            runs = results.runs.drop(columns=list(results.own_outputs))
+            sweep = compare_sweep(study.community, runs.assign(period=periods))
             caption = "Means and periods of the agents, and the mean field's equilibrium."
             blocks += [Picture(sweep.plot(), caption), *_onsets(sweep)]
             blocks.append(Table(sweep.to_frame(), "The numbers"))
     except InputError as error:
         blocks.append(Notice(f"The mean field could not be compared: {error}"))
     return blocks
+
+
+def _label(setting: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{name} = {cell_text(value if pd.api.types.is_scalar(value) else as_data(value)):.40}"
+        for name, value in setting.items()
+        if value is not pd.NA
+    )
+
+
+def _at_most(series: pd.DataFrame, results: Results) -> pd.DataFrame:
+    """Return no more steps than a figure can show, and the same ones of every run."""
+    every = results.study.keep_every or 1
+    stride = -(-results.steps // every // _MOST_TIMES)
+    return series[series.index // every % stride == 0]
 
 
 def _onsets(sweep: Any) -> list[Block]:

@@ -37,7 +37,8 @@ class Responses:
         if len(self.names) < len(self.results.names):
             blocks.append(Notice(f"The first {MOST_SERIES} series are shown; runs.csv has all."))
         if "recorded" in self.results.runs and self.results.runs["recorded"].nunique() > 1:
-            blocks.append(Notice("Some runs stopped early, so the means cover different lengths."))
+            why = "differ in their steps" if "steps" in self.varied else "stopped early"
+            blocks.append(Notice(f"Some runs {why}, so the means cover different lengths."))
         return [*blocks, *self._show(self._quantities("mean", label), f"The {label}s.")]
 
     def oscillations(self) -> list[Block]:
@@ -52,9 +53,31 @@ class Responses:
             "has a high VMEOF too. Its level here is that of AR(1) surrogates fitted to the same "
             "runs; the table gives their mean and 95th percentile."
         )
+        if self.table[[each.level for each in shown]].isna().all(axis=None):
+            text += " The runs have too many different lengths for that level to be given."
         if left_out := [each.title for each in quantities if each not in shown]:
             text += f" Constant or too short in every run: {', '.join(left_out)}."
         return [text, *self._show(shown, "VMEOF. Dotted: the mean for fitted red noise.")]
+
+    def own_outputs(self) -> list[Block]:
+        """Return the outputs that were asked for besides the standard ones."""
+        results = self.results
+        known = [name for name in results.own_outputs if results.runs[name].notna().any()]
+        text = "Each is averaged over the runs in which it has a value"
+        blocks: list[Block] = [f"{text}{', extinction or not' * results.has_species}."]
+        lacking = {name: results.runs[name].isna().sum() for name in results.own_outputs}
+        if counts := [f"{name} in {count:,}" for name, count in lacking.items() if count]:
+            blocks.append(f"Of {results.count:,} runs there is no value of {', '.join(counts)}.")
+        if len(known) > MOST_SERIES:
+            blocks.append(Notice(f"The first {MOST_SERIES} are shown; runs.csv has all."))
+        colours = dict(zip(self.names, style.species_colours(self.names), strict=True))
+        shown = [
+            Quantity(name, "", name, colours.get(name.rpartition("_")[2], style.INK))
+            for name in known[:MOST_SERIES]
+        ]
+        if shown:
+            blocks += self._show(shown, "The outputs.")
+        return blocks if results.own_outputs else []
 
     def extinctions(self) -> list[Block]:
         """Return the share of runs that lost a species."""
@@ -76,10 +99,11 @@ class Responses:
         numbers = Table(self._numbers(table, shown), "The numbers" if self.varied else "")
         if not self.varied:
             return [numbers]
-        if study.sobol:
-            trends = {name: self._trend(name, shown, study.sobol.block) for name in self.varied[:6]}
-            figure = studies.scatter_figure(table, trends, shown, study.sobol.log)
+        if not (design := study.design).is_grid:
+            trends = {name: self._trend(name, shown, design.block) for name in self.varied[:6]}
+            figure = studies.scatter_figure(table, trends, shown, design.log_scaled)
             how = "Dots: the design's points. Line: their mean in bins, with 95% intervals."
+            how += " The first six parameters are drawn." * (len(self.varied) > 6)
             return [Picture(figure, f"{caption} {how}"), numbers]
         if f"{shown[0].column}_ci" in table:
             caption += " Bars: 95% intervals of the mean over replicates."
@@ -107,7 +131,10 @@ class Responses:
 
     def _trend(self, name: str, shown: Sequence[Quantity], block: int) -> pd.DataFrame:
         table = self.table
-        columns = [name, *(c for q in shown for c in (q.column, q.level) if c and c in table)]
+        columns = [c for q in shown for c in (q.column, q.level) if c and c in table]
+        if table[name].dtype.kind not in "iuf":
+            return means_with_intervals(table, name, columns).reset_index()
+        columns.insert(0, name)
         bins = np.ceil(table[name].rank(pct=True) * _BINS).to_numpy()
         # A block's points share most of their values, so each block counts once in a bin.
         blocks = table.groupby([bins, table.index // block])[columns].mean()

@@ -1,20 +1,36 @@
-"""Studies: sweeps and Sobol designs that run on all cores, resume, and report."""
+"""Studies: designs of runs that use all cores, resume, and report."""
 
 from typing import TYPE_CHECKING
 
 from abm_hoi._support import lazy
-from abm_hoi.study.design import Sobol, Study
+from abm_hoi.study.designs import Design, Latin, Morris, Point, Points, Sampled, Sobol, Sweep
+from abm_hoi.study.plan import Study
 
 if TYPE_CHECKING:
     from abm_hoi.study.batch import from_batch_run
+    from abm_hoi.study.consistency import Consistency
+    from abm_hoi.study.estimate import StudyEstimate, estimate_study
+    from abm_hoi.study.morris import MorrisEffects
     from abm_hoi.study.reading import open_study
     from abm_hoi.study.results import Results
-    from abm_hoi.study.runner import estimate_study, run_study
+    from abm_hoi.study.runner import run_study
+    from abm_hoi.study.sobol import SobolIndices
 
 __all__ = [
+    "Consistency",
+    "Design",
+    "Latin",
+    "Morris",
+    "MorrisEffects",
+    "Point",
+    "Points",
     "Results",
+    "Sampled",
     "Sobol",
+    "SobolIndices",
     "Study",
+    "StudyEstimate",
+    "Sweep",
     "estimate_study",
     "from_batch_run",
     "open_study",
@@ -23,8 +39,12 @@ __all__ = [
 
 # Describing a study needs no numerical library; these are imported on first use.
 _MODULES = {
+    "Consistency": "consistency",
+    "MorrisEffects": "morris",
     "Results": "results",
-    "estimate_study": "runner",
+    "SobolIndices": "sobol",
+    "StudyEstimate": "estimate",
+    "estimate_study": "estimate",
     "from_batch_run": "batch",
     "open_study": "reading",
     "run_study": "runner",

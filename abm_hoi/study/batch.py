@@ -1,25 +1,28 @@
 """Take the output of `mesa.batch_run` into the analyses of a study."""
 
-import json
+import math
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from abm_hoi.community import Community
 from abm_hoi.errors import InputError, check_choice, check_whole, plain
-from abm_hoi.study.design import Point, Study
-from abm_hoi.study.reading import render_report, run_table
+from abm_hoi.study import measures, values
+from abm_hoi.study.measures import Trace
+from abm_hoi.study.plan import Study
+from abm_hoi.study.reading import Tally, render_report, run_table
+from abm_hoi.study.reporters import as_numbers, not_finite
 from abm_hoi.study.results import Results
 from abm_hoi.study.runner import provenance
-from abm_hoi.study.statistics import measure
-from abm_hoi.study.store import Record, Slot
+from abm_hoi.study.store import Slot, StoredRun
 
-_BOOKKEEPING = ("RunId", "iteration", "Step", "AgentID", "seed", "rng", "ticks_per_step")
+_SEEDS = ("seed", "rng")
+_BOOKKEEPING = ("RunId", "iteration", "Step", *_SEEDS)
 
 
 def from_batch_run(
@@ -28,85 +31,189 @@ def from_batch_run(
     *,
     burn_in: int = 0,
     reporters: Sequence[str] | None = None,
+    parameters: Sequence[str] | None = None,
+    outputs: measures.Outputs = (),
 ) -> Results:
-    """Return the `Results` of a `mesa.batch_run` that was made with ``data_collection_period=1``.
+    """Analyse a `mesa.batch_run` that was made with ``data_collection_period=1``.
 
-    For a Sobol design, or any `study`, run ``{"community": study.communities()}`` and pass the
-    study. Otherwise the parameters that differ between runs are taken as a sweep. Rows up to the
-    Mesa step `burn_in` are left out. The series are the species' abundances, or for another
-    model the `reporters` named.
+    Args:
+        rows: What it returned, or a DataFrame of that.
+        study: The study whose ``{"community": study.communities()}`` it ran. Without one, the
+            parameters that differ between runs are taken as a sweep.
+        burn_in: The Mesa step up to which rows are left out.
+        reporters: The series; by default the species' abundances.
+        parameters: The columns that are the model's parameters. By default they are told from
+            reporters by the way in which `batch_run` lays out its runs.
+        outputs: Functions of a run's DataFrame of series that become columns, as for `run_study`.
+
+    Returns:
+        The results, with a row for every run.
+
+    Raises:
+        InputError: If the rows are not those of one batch, or its settings cannot be told apart.
     """
-    table = pd.DataFrame(rows)
+    # As objects, a parameter's values stay what they were: None beside 5 is not NaN beside 5.0.
+    table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows), dtype=object)
     if not {"RunId", "Step"} <= set(table):
         raise InputError("expected the rows of mesa.batch_run, with RunId and Step")
     burn_in = check_whole("burn_in", burn_in)
-    table = table.drop_duplicates(["RunId", "Step"]).sort_values(["RunId", "Step"])
+    given = table["community"].iloc[0] if "community" in table else None
+    species = (given if isinstance(given, Community) else Community()).names
+    names = [check_choice("reporter", name, table.columns) for name in reporters or species]
+    has_species = set(names) <= set(species)
+    table = _one_row_per_step(table.astype({"RunId": int, "Step": int}), names)
     runs = [run for _, run in table.groupby("RunId")]
-    starts = table.drop_duplicates("RunId")
     if len(table) == len(runs):
         raise InputError("each run has one row; call mesa.batch_run with data_collection_period=1")
     if table["Step"].max() <= burn_in:
         raise InputError(f"a burn_in of {burn_in} leaves nothing of {table['Step'].max()} steps")
 
-    species = (starts["community"].iloc[0] if "community" in starts else Community()).names
-    names = [check_choice("reporter", name, table.columns) for name in reporters or species]
-    has_species = set(names) <= set(species)
-    if study is None:
-        study, positions = _as_sweep(table, starts, names)
-    else:
-        positions = _match(study, starts)
-
+    starts = table.drop_duplicates("RunId")
+    if parameters is None:
+        parameters = _find_parameters(table, starts, names, may_repeat=study is not None)
+    varied = [check_choice("parameter", name, table.columns) for name in parameters]
+    study, positions = _match(study, starts, varied) if study else _as_sweep(starts, varied)
+    functions = measures.by_name(outputs, study.varied)
     points = list(study.points(of_community=has_species))
     replicates = pd.Series(positions).groupby(positions).cumcount().tolist()
-    slots, series = [], []
+    slots, traces, tally = [], [], Tally()
     for position, replicate, run in sorted(
         zip(positions, replicates, runs, strict=True), key=lambda entry: entry[:2]
     ):
-        series.append(run[run["Step"] > burn_in].set_index("Step")[names].rename_axis("step"))
-        lost = _extinction_step(run, names) if has_species else None
-        slots.append(_slot(position, points[position], replicate, run, series[-1], lost))
-    frame = run_table(study, names, slots, has_species)
-    if study.sobol and frame["seed"].dropna().duplicated().any():
-        warnings.warn(
-            "runs share seeds, which hides the noise floor; leave seed out of batch_run",
-            stacklevel=2,
+        traces.append(trace := _trace(run, names, burn_in, has_species))
+        seed = next((_missing_as_none(run[key].iloc[0]) for key in _SEEDS if key in run), None)
+        found = measures.measure(trace, functions, study.varied)
+        tally.add(
+            stored := StoredRun(position, replicate, seed, trace.extinction_step, found, None)
         )
+        point = points[position]._replace(parameters=values.as_data(points[position].parameters))
+        slots.append(Slot(position, position, point, replicate, stored))
+    own = tally.own_columns(functions)
+    frame = run_table(study, names, own, slots, has_species)
+    seeded = frame.dropna(subset="seed")
+    if repeats := int(seeded.duplicated(["point", "seed"]).sum()):
+        tally.notes["replicates share seeds, which makes the intervals too narrow"] = repeats
+    elif study.design.block > 1 and (repeats := int(seeded["seed"].duplicated().sum())):
+        tally.notes["runs share seeds, which hides the noise floor; give none"] = repeats
+    for note in tally.notes:
+        warnings.warn(note, stacklevel=2)
     return Results(
         study=study,
         model="mesa.batch_run",
         names=tuple(names),
-        steps=max(map(len, series)),
+        own_outputs=own,
+        steps=max(len(trace.series) for trace in traces),
         burn_in=burn_in,
         count=len(frame),
         missing=0,
         failures=pd.DataFrame(columns=[*study.varied, "replicate", "seed", "error"]),
+        notes=tally.notes,
         provenance=[provenance()],
         _load=frame.copy,
-        _replay=lambda parameters, seed, row: partial(pd.DataFrame.copy, series[row]),
+        _kept=lambda chosen: [
+            measures.thinned(traces[row].series, burn_in, study.keep_every or 1)
+            for row in chosen.index
+        ],
+        _replay=lambda parameters, seed, row: partial(deepcopy, traces[row]),
         _render=render_report,
     )
 
 
-def _slot(
-    position: int, point: Point, replicate: int, run: pd.DataFrame, series: Any, lost: int | None
-) -> Slot:
-    seed = next((plain(run[key].iloc[0]) for key in ("seed", "rng") if key in run), None)
-    statistics = json.dumps(measure(dict(series.items()), extinct=lost is not None))
-    record = Record(position, replicate, seed, lost, statistics, None)
-    return Slot(position, position, point, replicate, record)
+def _one_row_per_step(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Return the model's columns, without the rows that repeat them for each agent."""
+    if "AgentID" in table:
+        agents = table.columns[table.columns.get_loc("AgentID") :]
+        for name in set(names) & set(agents):
+            if table.groupby(["RunId", "Step"])[name].nunique().max() > 1:
+                raise InputError(f"{name} is an agent reporter; only model reporters are series")
+        table = table.drop(columns=agents.drop(names, errors="ignore"))
+    repeated = table[table.duplicated(["RunId", "Step"], keep=False)]
+    if len(repeated):
+        distinct = repeated.apply(_codes).drop_duplicates()
+        if distinct.duplicated(["RunId", "Step"]).any():
+            raise InputError(
+                "different rows have the same RunId and Step, as those of two batches do; "
+                "give each run a RunId of its own"
+            )
+    return table.drop_duplicates(["RunId", "Step"]).sort_values(["RunId", "Step"])
 
 
-def _extinction_step(run: pd.DataFrame, names: Sequence[str]) -> int | None:
-    counts = run[list(names)].to_numpy()
-    steps = run["Step"][(counts[:, counts[0] > 0] == 0).any(axis=1)]
-    ticks = run["ticks_per_step"].iloc[0] if "ticks_per_step" in run else 1
-    return int(steps.iloc[0] * ticks) if len(steps) else None
+def _find_parameters(
+    table: pd.DataFrame, starts: pd.DataFrame, names: Sequence[str], *, may_repeat: bool
+) -> list[str]:
+    """Return the columns that were varied.
+
+    A row has the parameters before the reporters, and each iteration runs each setting once. So
+    the parameters are the first columns that are needed to tell an iteration's runs apart. If settings
+    `may_repeat`, as a design's communities do, they are all that differ before the first series.
+    """
+    constant = {}
+    for name in table.columns.drop([*names, *_BOOKKEEPING], errors="ignore"):
+        if _codes(table[name]).groupby(table["RunId"].to_numpy()).nunique().max() == 1:
+            constant[name] = _codes(starts[name]).tolist()
+    before = table.columns[: min(map(table.columns.get_loc, names))]
+    if may_repeat:
+        return [name for name in before if len(set(constant.get(name, ()))) > 1]
+    keys = {
+        name: _codes(starts[name]).tolist() for name in ("iteration", *_SEEDS) if name in starts
+    }
+
+    def count(*columns: list[int]) -> int:
+        return len(set(zip(*columns, strict=True))) if columns else 1
+
+    found: dict[str, list[int]] = {}
+    for name, codes in constant.items():
+        if count(*keys.values(), *found.values(), codes) > count(*keys.values(), *found.values()):
+            found[name] = codes
+    advice = "name the model's parameters with parameters=[...]"
+    is_unseeded = any(starts[name].isna().all() for name in _SEEDS if name in starts)
+    if count(*keys.values(), *found.values()) < len(starts):
+        if not is_unseeded:
+            raise InputError(f"runs of one iteration seem to have the same setting; {advice}")
+        warnings.warn(f"runs with equal values of {list(found)} are pooled; {advice}", stacklevel=3)
+    elif count(*found.values()) < math.prod(map(count, found.values())):
+        raise InputError(f"{', '.join(found)} do not form the grid of one batch; {advice}")
+    for name in constant.keys() - found.keys():
+        differs = count(*found.values(), constant[name]) > count(*found.values())
+        if differs and name in before:
+            warnings.warn(f"{name} is taken for a reporter; if it is not, {advice}", stacklevel=3)
+    return list(found)
 
 
-def _match(study: Study, starts: pd.DataFrame) -> list[int]:
+def _codes(column: "pd.Series[Any]") -> "pd.Series[int]":
+    """Return numbers that are equal where the values are, whatever their type."""
+    try:
+        return pd.Series(pd.factorize(column)[0])
+    except TypeError:  # lists and tables have no hash
+        keys = {id(value): value for value in column}
+        keys = {place: values.key(value) for place, value in keys.items()}
+        return pd.Series(pd.factorize(pd.Series([keys[id(value)] for value in column]))[0])
+
+
+def _missing_as_none(value: Any) -> Any:
+    return None if pd.isna(value) is True else plain(value)
+
+
+def _trace(run: pd.DataFrame, names: Sequence[str], burn_in: int, has_species: bool) -> Trace:
+    columns = {name: as_numbers(run[name].tolist()) for name in names}
+    for name in (name for name in names if columns[name] is None):
+        raise InputError(f"reporter {name} is not a number; leave it out of reporters")
+    counts, lost = pd.DataFrame(columns, pd.Index(run["Step"], name="step")), None
+    if has_species and len(
+        gone := counts.index[(counts.loc[:, counts.iloc[0] > 0] == 0).any(axis=1)]
+    ):
+        lost = int(gone[0] * (run["ticks_per_step"].iloc[0] if "ticks_per_step" in run else 1))
+    series = counts[counts.index > burn_in]
+    series.attrs["extinct"] = lost is not None
+    return Trace(series, series, lost, tuple(not_finite(series)))
+
+
+def _match(study: Study, starts: pd.DataFrame, varied: Sequence[str]) -> tuple[Study, list[int]]:
     """Return each run's point. Points with equal communities take its runs in turn."""
     if "community" not in starts:
         raise InputError('with a study, run batch_run on {"community": study.communities()}')
+    for name in set(varied) - {"community"}:
+        raise InputError(f"the batch varies {name}, and the study does not")
     places: dict[Community, list[int]] = defaultdict(list)
     for position, community in enumerate(study.communities()):
         places[community].append(position)
@@ -116,22 +223,22 @@ def _match(study: Study, starts: pd.DataFrame) -> list[int]:
             raise InputError("the batch has a community that is not in the study")
         positions.append(places[community].pop(0))
         places[community].append(positions[-1])
-    return positions
+    return study, positions
 
 
-def _as_sweep(
-    table: pd.DataFrame, starts: pd.DataFrame, names: Sequence[str]
-) -> tuple[Study, list[int]]:
-    """Return the sweep over the columns that are constant within runs but differ between them."""
-    sweep, codes = {}, []
-    for name in table.columns.drop([*names, *_BOOKKEEPING], errors="ignore"):
-        if not np.isscalar(starts[name].iloc[0]):
-            if name == "community" and starts[name].nunique() > 1:
-                raise InputError("the runs differ in their community; pass the study they are from")
-        elif starts[name].nunique() > 1 and table.groupby("RunId")[name].nunique().max() == 1:
-            code, values = pd.factorize(starts[name])
-            sweep[name] = values.tolist()
-            codes.append(code)
-    shape = [len(values) for values in sweep.values()]
-    positions = np.ravel_multi_index(codes, shape).tolist() if codes else [0] * len(starts)
-    return Study(name="Batch run", sweep=sweep, replicates=max(np.bincount(positions))), positions
+def _as_sweep(starts: pd.DataFrame, varied: Sequence[str]) -> tuple[Study, list[int]]:
+    """Return the sweep over the `varied` columns, and each run's point in it."""
+    if "community" in varied and isinstance(starts["community"].iloc[0], Community):
+        raise InputError("the runs differ in their community; pass the study they are from")
+    sweep, positions = {}, [0] * len(starts)
+    for name in varied:
+        column = list(map(_missing_as_none, starts[name]))
+        levels = dict(zip(map(values.key, column), column, strict=True))
+        places = {key: place for place, key in enumerate(levels)}
+        sweep[name] = list(levels.values())
+        positions = [
+            position * len(levels) + places[values.key(value)]
+            for position, value in zip(positions, column, strict=True)
+        ]
+    replicates = max(Counter(positions).values())
+    return Study(name="Batch run", sweep=sweep, replicates=replicates), positions

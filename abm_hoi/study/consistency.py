@@ -22,8 +22,9 @@ EFFECTS = {"small": 0.56, "medium": 0.64, "large": 0.71}
 class Consistency:
     """For each sample size and output, how much groups of runs differ by chance alone.
 
-    `table` holds the largest 0.5 + |A − 0.5| between the first of 20 groups and each other,
-    where A is Vargha and Delaney's measure.
+    Attributes:
+        table: The largest 0.5 + |A − 0.5| between the first of 20 groups and each other, where
+            A is Vargha and Delaney's measure; a row per size and a column per output.
     """
 
     table: pd.DataFrame
@@ -41,7 +42,14 @@ class Consistency:
         return self.table.reset_index()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the measure against the sample size."""
+        """Draw the measure against the sample size.
+
+        Args:
+            ax: The axes; by default those of a new figure.
+
+        Returns:
+            The axes.
+        """
         from abm_hoi.viz.sensitivity import draw_consistency
 
         return draw_consistency(self.table, EFFECTS, ax)
@@ -51,7 +59,7 @@ def analyse(values: pd.DataFrame, sizes: Sequence[int] | None = None) -> Consist
     """Analyse independent runs, a row each. The default `sizes` are the usual ones that fit."""
     columns = {name: column.dropna().to_numpy() for name, column in values.items()}
     columns = {name: column for name, column in columns.items() if column.size}
-    available = min(map(len, columns.values()), default=0)
+    available = max(map(len, columns.values()), default=0)
     if sizes is None:
         sizes = [size for size in SIZES if size * GROUPS <= available] or SIZES[:1]
     sizes = sorted({check_whole("a sample size", size, 1) for size in sizes})
@@ -75,5 +83,7 @@ def a_measure(one: NDArray[Any], other: NDArray[Any]) -> float:
 
 
 def _largest_effect(runs: NDArray[Any], size: int) -> float:
+    if len(runs) < GROUPS * size:  # an output that only some runs have
+        return np.nan
     first, *others = runs[: GROUPS * size].reshape(GROUPS, size)
     return max(0.5 + abs(a_measure(first, other) - 0.5) for other in others)

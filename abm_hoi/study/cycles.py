@@ -13,6 +13,7 @@ from abm_hoi._support import parallel
 
 SURROGATES = 200
 THINNED_LENGTH = 1500
+MOST_LENGTHS = 8
 _NODES = 12
 _RUNS_PER_POINT = 200
 # A tested run costs about two plain ones, so one in 40 adds under a tenth to a large study.
@@ -47,6 +48,17 @@ def red_noise_levels(runs: pd.DataFrame, names: Sequence[str], length: int) -> p
         for point, own in redness.groupby("point")
     }
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("point")
+
+
+def red_noise_levels_by_length(runs: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Return `red_noise_levels` of a study that varies its steps, if over few values."""
+    if not 0 < runs["steps"].nunique() <= MOST_LENGTHS:
+        return red_noise_levels(runs[:0], names, 0)
+    levels = [
+        red_noise_levels(own, names, int(own.get("recorded", own["steps"]).max()))
+        for _, own in runs.groupby("steps")
+    ]
+    return pd.concat(levels).sort_index()
 
 
 def _surrogate_shares(coefficient: float, length: int) -> NDArray[np.float64]:

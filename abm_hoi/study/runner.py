@@ -1,62 +1,32 @@
 """Run what a study still lacks, and keep each run as it finishes."""
 
-import json
 import platform
 import sys
-import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, suppress
 from datetime import UTC, datetime
-from functools import partial
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import mesa
-from filelock import FileLock, Timeout
 
 from abm_hoi import __version__
 from abm_hoi._support import files, parallel
-from abm_hoi.errors import InputError
-from abm_hoi.study import outputs
-from abm_hoi.study.design import Study
+from abm_hoi.agents import Organism
+from abm_hoi.study import fingerprint, folder, measures, resuming
+from abm_hoi.study.drivers import Driver, MesaDriver, driver_of
+from abm_hoi.study.jobs import Job, Maker
+from abm_hoi.study.plan import Study
 from abm_hoi.study.reading import read_results
 from abm_hoi.study.results import Results
-from abm_hoi.study.statistics import measure
-from abm_hoi.study.store import FILE_NAME, Record, Store
-from abm_hoi.study.subjects import Subject, subject_of
+from abm_hoi.study.store import FILE_NAME, Slot, Store, StoredRun
 
 _BATCH_SECONDS = 0.2  # quick runs travel and are stored in batches that take about this long
 _LIBRARIES = ("mesa", "numba", "numpy", "scipy", "pandas", "SALib")
-
-
-class _Job(NamedTuple):
-    point: int
-    replicate: int
-    seed: int
-    parameters: dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """How many `runs` a study has, how many are `done`, and the time for the rest.
-
-    Topping up may add runs, to `most_runs` in all. The time is scaled from a few short trials.
-    """
-
-    runs: int
-    most_runs: int
-    done: int
-    seconds_per_run: float
-    workers: int
-
-    @property
-    def seconds(self) -> float:
-        """The time that the remaining runs would take."""
-        remaining = self.runs - self.done
-        return remaining * self.seconds_per_run / max(min(self.workers, remaining), 1)
+_MOST_WARNINGS = 10
 
 
 def run_study(
@@ -64,203 +34,66 @@ def run_study(
     out: files.PathLike | None = None,
     *,
     model: type[mesa.Model] | None = None,
+    organism: type[Organism] | None = None,
+    outputs: measures.Outputs = (),
+    timeout: float | None = None,
+    accept_changes: bool = False,
     workers: int | None = None,
     client: Any = None,
     progress: bool = False,
     report: bool = True,
 ) -> Results:
-    """Run a study, or what the folder `out` lacks of it, and return its results.
+    """Run a study, or what its folder lacks of it.
 
-    `out` receives the store, ``runs.csv``, ``sobol.csv`` for a Sobol design and, unless `report`
-    is false, ``report.html``; without it nothing is written. `model` is any Mesa model class, in
-    place of the compiled engine. The runs go to `workers` processes, by default one per core, or
-    to the Dask `client`, and are the same either way. A run that raises is listed in the
-    results' `failures`, and is tried again the next time.
+    A run that fails is listed in the results' `failures`, and is tried again the next time.
+
+    Args:
+        study: The study.
+        out: The folder for the store, the tables and the report; without it nothing is written.
+        model: Any Mesa model class, in place of the community's own engine.
+        organism: A rule: a subclass of `Organism`, whose parameters are keys of the study.
+        outputs: Functions of a run that become columns, as in `abm_hoi.study.outputs`: a list, or
+            a mapping from names. Stored runs that lack one are made again to fill it in.
+        timeout: Seconds after which a run is stopped and counts as failed.
+        accept_changes: Whether to go on although the code has changed since the stored runs. A
+            changed model's old runs are kept; a changed output is measured again.
+        workers: The number of processes; by default one per core. It does not affect the results.
+        client: A Dask client whose workers make the runs instead.
+        progress: Whether to show a progress bar on standard error.
+        report: Whether to write ``report.html``.
+
+    Returns:
+        The results of all its runs, old and new.
+
+    Raises:
+        InputError: If the model cannot run the study, or `out` holds another study, holds runs
+            of other code, or is in use.
+        OSError: If the disk or the Dask scheduler fails. The finished runs are kept.
 
     >>> study = Study(model={"steps": 500, "burn_in": 0}, sweep={"beta": [-25, 0]}, replicates=3)
     >>> len(run_study(study, workers=1).runs)
     6
     """
-    subject = subject_of(study, model)
-    subject.check()
-    workers = parallel.count_workers(workers)
-    folder = None if out is None else Path(out)
+    driver = driver_of(study, model, organism)
+    driver.check()
+    functions = measures.by_name(outputs, study.varied)
+    workers, timeout = parallel.count_workers(workers), parallel.check_timeout(timeout)
+    place = None if out is None else Path(out)
     with ExitStack() as stack:
-        if folder is not None:
-            outputs.check_folder(folder)
-            stack.enter_context(_lock(folder))
-        store = stack.enter_context(closing(Store(folder and folder / FILE_NAME, create=True)))
-        _check_same_study(store, subject)
-        store.begin(
-            study,
-            study.points(of_community=subject.has_species),
-            model=subject.name,
-            has_species=subject.has_species,
-            length=subject.length,
-        )
-        _run_missing(store, subject, workers, client, progress)
-        results = read_results(store, model)
-        if folder is not None:
-            outputs.write_tables(results, store, folder)
-            if report:
-                results.write_report(folder / outputs.REPORT, workers=workers, client=client)
-        return results
-
-
-def estimate_study(
-    study: Study,
-    out: files.PathLike | None = None,
-    *,
-    model: type[mesa.Model] | None = None,
-    workers: int | None = None,
-) -> Estimate:
-    """Say what `run_study` would cost, from a few seconds of trials. Nothing is written."""
-    subject = subject_of(study, model)
-    subject.check()
-    workers = parallel.count_workers(workers)
-    points = partial(study.points, of_community=subject.has_species)
-    done = 0
-    if out is not None and (path := Path(out) / FILE_NAME).is_file():
-        with closing(Store(path)) as store:
-            _check_same_study(store, subject)
-            done = sum(store.count_runs(point.key, study.replicates) for point in points())
-    stride = -(-study.point_count // 5)
-    trials = [_time_run(subject, p.parameters) for p in islice(points(), stride // 2, None, stride)]
-    most = study.point_count * (study.top_up or study.replicates)
-    return Estimate(study.size, most, done, sum(trials) / len(trials), workers)
-
-
-def _time_run(subject: Subject, parameters: dict[str, Any]) -> float:
-    """Time ever longer runs until one takes half a second, and extend the line to full length."""
-    length = subject.length
-
-    def seconds(divisor: int) -> float:
-        start = time.perf_counter()
-        record = _make(subject, (max(length[0] // divisor, 1), length[1] // divisor), job)
-        if record.error:
-            raise InputError(f"a trial run at {parameters} failed: {record.error}")
-        return time.perf_counter() - start
-
-    job = _Job(0, 0, 1, parameters)
-    seconds(sum(length))  # the first run pays for imports and compilation
-    set_up, divisor = seconds(sum(length)), max(sum(length) // 10, 1)
-    while (taken := seconds(divisor)) < set_up + 0.5 and divisor > 1:
-        divisor = max(divisor // 4, 1)
-    return taken + max(taken - set_up, 0) * (divisor - 1)
-
-
-def _lock(folder: Path) -> Any:
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        return FileLock(folder / ".lock").acquire(blocking=False)
-    except Timeout:
-        raise InputError(f"another process is running a study in {folder}") from None
-
-
-def _check_same_study(store: Store, subject: Subject) -> None:
-    """Refuse a study whose runs would not be those that the store holds."""
-    if (table := store.get("study")) is None:
-        return
-    study, stored = subject.study, Study.from_dict(table)
-
-    def identity(each: Study, model: str) -> dict[str, Any]:
-        design = each.to_dict().get("sobol", {})
-        sobol = {f"sobol.{key}": design[key] for key in design if key != "samples"}
-        varied = list(each.varied) if each.sobol else sorted(each.varied)
-        return {"the model": model, "seed": each.seed, "what varies": varied, **sobol}
-
-    was, now = identity(stored, store.get("model")), identity(study, subject.name)
-    if was == now:
-        point = next(study.points(of_community=subject.has_species)).parameters
-        now = subject.fixed(point)
+        if place is not None:
+            stack.enter_context(folder.claim(place))
+        store = stack.enter_context(closing(Store(place and place / FILE_NAME, create=True)))
+        _begin(store, driver, functions, accept_changes)
         try:
-            was = subject_of(stored, getattr(subject, "model_class", None)).fixed(point)
-        except InputError:
-            was = {}
-    for name in was | now:
-        if was.get(name) != now.get(name):
-            folder = store.path and store.path.parent
-            raise InputError(
-                f"{folder} holds a different study ({stored.name!r}): {name} is "
-                f"{was.get(name, 'not set')!s:.80} there and {now.get(name, 'not set')!s:.80} "
-                "here. Choose another folder"
-            )
-
-
-def _run_missing(store: Store, subject: Subject, workers: int, client: Any, progress: bool) -> None:
-    study = subject.study
-    done, missing = _count(store, study)
-    if progress and done:
-        print(f"Found {done:,} of {done + missing:,} runs done.", file=sys.stderr)
-    if not missing:
-        return
-    store.add([], provenance=[*store.get("provenance", []), provenance()])
-    batch_size = 1
-
-    def batches() -> Iterator[list[_Job]]:
-        jobs = (
-            _Job(
-                s.point_id, s.replicate, subject.seed(s.point.key, s.replicate), s.point.parameters
-            )
-            for s in store.slots(study)
-            if s.record is None
-        )
-        while batch := list(islice(jobs, batch_size)):
-            yield batch
-
-    make = partial(_make_batch, subject, subject.length)
-    with (
-        closing(parallel.Pool(min(workers, max(missing, 2)), client)) as pool,
-        parallel.progress_bar(done + missing, done=done, show=progress, unit="run") as bar,
-    ):
-        while missing:  # each round of topping up may call for another
-            lost: list[_Job] = []
-            # The jobs of a batch that killed its worker are made one by one, to find the cause.
-            for work in (batches(), ([job] for job in lost)):
-                with closing(pool.completed(make, work, _lost)) as finished:
-                    for batch, (records, seconds) in finished:
-                        if not records:
-                            lost += batch
-                            continue
-                        store.add(records)
-                        bar.update(len(records))
-                        fitting = int(_BATCH_SECONDS * len(batch) / max(seconds, 1e-6))
-                        batch_size = max(min(fitting, 2 * batch_size, 500), 1)
-            done, missing = _count(store, study) if study.top_up else (0, 0)
-            bar.total = max(bar.total, done + missing)
-
-
-def _count(store: Store, study: Study) -> tuple[int, int]:
-    done = missing = 0
-    for slot in store.slots(study):
-        done += slot.record is not None
-        missing += slot.record is None
-    return done, missing
-
-
-def _make_batch(
-    subject: Subject, length: tuple[int, int], batch: list[_Job]
-) -> tuple[list[Record], float]:
-    start = time.perf_counter()
-    return [_make(subject, length, job) for job in batch], time.perf_counter() - start
-
-
-def _make(subject: Subject, length: tuple[int, int], job: _Job) -> Record:
-    try:
-        series, extinction_step = subject.run(job.parameters, job.seed, length)
-        statistics = json.dumps(measure(series, extinct=extinction_step is not None))
-    except (Exception, SystemExit) as error:
-        return _failure(job, f"{type(error).__name__}: {error}"[:2000])
-    return Record(job.point, job.replicate, job.seed, extinction_step, statistics, None)
-
-
-def _lost(batch: list[_Job]) -> tuple[list[Record], float]:
-    message = "its worker process died each time; it may have run out of memory"
-    return [_failure(batch[0], message)] if len(batch) == 1 else [], _BATCH_SECONDS
-
-
-def _failure(job: _Job, message: str) -> Record:
-    return Record(job.point, job.replicate, job.seed, None, "{}", message)
+            _Sitting(store, driver, functions, timeout).run(workers, client, progress)
+        finally:
+            _forget_variables(store, driver, functions)
+        results = read_results(store, driver)
+        if place is not None:
+            folder.write_tables(results, store, place)
+            if report:
+                results.write_report(place / folder.REPORT, workers=workers, client=client)
+        return results
 
 
 def provenance() -> dict[str, str]:
@@ -272,3 +105,168 @@ def provenance() -> dict[str, str]:
         **{library: version(library) for library in _LIBRARIES},
         "system": f"{platform.system()} {platform.machine()}",
     }
+
+
+def _begin(
+    store: Store, driver: Driver, outputs: Mapping[str, measures.Output], accept: bool
+) -> None:
+    """Make the store this study's, if its runs are."""
+    resuming.check_same_study(store, driver)
+    code = resuming.fingerprints(driver, outputs)
+    edited, stale = resuming.check_same_code(store, code, accept=accept)
+    notes, was = store.get("notes", []), store.get("code", {})
+    if edited:
+        notes.append(
+            f"the model's code ({', '.join(edited)}) changed on {provenance()['started']}, "
+            "and the runs from before were kept"
+        )
+    elif driver.code and store.has_runs and not was:
+        warnings.warn(
+            "this store is too old to have a record of the model's code; "
+            "it is taken to be unchanged",
+            stacklevel=3,
+        )
+    for part in code.keys() & was.keys():  # what was once seen to be a variable stays one
+        code[part] |= {name: None for name in code[part] if was[part].get(name, "") is None}
+    store.begin(
+        driver.study,
+        driver.points(),
+        stale,
+        model=driver.name,
+        has_species=driver.has_species,
+        length=driver.longest,
+        outputs=list(outputs),
+        code=was | code,
+        notes=notes,
+    )
+
+
+def _forget_variables(store: Store, driver: Driver, outputs: Mapping[str, measures.Output]) -> None:
+    before, after = store.get("code"), resuming.fingerprints(driver, outputs)
+    kept = {part: fingerprint.without_variables(before[part], after[part]) for part in after}
+    if before | kept != before:
+        store.add([], code=before | kept)
+
+
+class _Sitting:
+    """One call's work on a store."""
+
+    def __init__(
+        self,
+        store: Store,
+        driver: Driver,
+        outputs: Mapping[str, measures.Output],
+        timeout: float | None,
+    ) -> None:
+        self._store, self._driver, self._timeout = store, driver, timeout
+        self._study = driver.study
+        self._maker = Maker(driver.for_workers(), outputs, driver.study.keep_every)
+        self._batch_size = 1
+        self._earlier: dict[tuple[int, int], StoredRun] = {}  # of the runs being made again
+        self._said: set[str] = set()
+
+    def run(self, workers: int, client: Any, progress: bool) -> None:
+        """Make the runs that are missing, and again those that lack an output."""
+        store = self._store
+        done, wanted = self._count(again=True)
+        if progress and done:
+            print(f"Found {done:,} of {done + wanted:,} runs done.", file=sys.stderr)
+        if not wanted:
+            return
+        store.add([], provenance=[*store.get("provenance", []), provenance()])
+        options = {"timeout": self._timeout, "prepare": self._maker.driver.warm_up}
+        with closing(parallel.Pool(min(workers, max(wanted, 2)), client, **options)) as pool:  # type: ignore[arg-type]
+            self._check_seed(pool)
+            with parallel.progress_bar(done + wanted, done=done, show=progress, unit="run") as bar:
+                again = True
+                while wanted:  # each round of topping up may call for another
+                    for count in self._make(pool, self._jobs(again)):
+                        bar.update(count)
+                    again = False
+                    done, wanted = self._count(again) if self._study.top_up else (0, 0)
+                    bar.total = max(bar.total, done + wanted)
+
+    def _is_wanted(self, slot: Slot, again: bool) -> bool:
+        if slot.run is None:
+            return True
+        return again and not slot.run.has(self._maker.outputs, self._study.keep_every)
+
+    def _count(self, again: bool) -> tuple[int, int]:
+        counts = [0, 0]
+        for slot in self._store.slots(self._study):
+            counts[self._is_wanted(slot, again)] += 1
+        return counts[0], counts[1]
+
+    def _jobs(self, again: bool) -> Iterator[Job]:
+        for slot in self._store.slots(self._study):
+            if self._is_wanted(slot, again):
+                if slot.run:
+                    self._earlier[slot.point_id, slot.replicate] = slot.run
+                seed = self._driver.seed(slot.point.key, slot.replicate)
+                parameters = self._study.design.exact(slot.position, slot.point.parameters)
+                yield Job(slot.point_id, slot.replicate, seed, parameters)
+
+    def _make(self, pool: parallel.Pool, jobs: Iterator[Job]) -> Iterator[int]:
+        """Store the runs of `jobs`, and yield how many each batch had."""
+
+        def died(batch: list[Job]) -> tuple[list[StoredRun], float]:
+            message = "its worker process died each time; it may have run out of memory"
+            return [batch[0].failure(message)] if len(batch) == 1 else [], _BATCH_SECONDS
+
+        def late(batch: list[Job]) -> tuple[list[StoredRun], float]:
+            return [batch[0].failure(f"stopped at the timeout of {self._timeout:g} s")], 0
+
+        lost: list[Job] = []
+        # The jobs of a batch that killed its worker are made one by one, to find the cause.
+        for work in (iter(lambda: list(islice(jobs, self._batch_size)), []), ([j] for j in lost)):
+            with closing(pool.completed(self._maker, work, died, late)) as finished:
+                for batch, (runs, seconds) in finished:
+                    if not runs:
+                        lost += batch
+                        continue
+                    runs = list(map(self._merged, runs))
+                    self._store.add(runs)
+                    self._say(note for run in runs for note in run.measures.get("notes", ()))
+                    yield len(runs)
+                    if self._timeout is None:  # else each run needs a clock of its own
+                        fitting = int(_BATCH_SECONDS * len(batch) / max(seconds, 1e-6))
+                        self._batch_size = max(min(fitting, 2 * self._batch_size, 500), 1)
+
+    def _merged(self, new: StoredRun) -> StoredRun:
+        """Return the row to keep of a run that may have been made before. It is of one run."""
+        old = self._earlier.pop((new.point, new.replicate), None)
+        if old is None:
+            return new
+        if new.error:
+            note = f"a run could not be made again, to add to its outputs: {new.error}"[:300]
+            return old._replace(measures=old.measures | {"notes": [note]})
+        was, now = old.measures["outputs"], new.measures["outputs"]
+        if (was["mean"], old.extinction_step) == (now["mean"], new.extinction_step):
+            kept = {k: old.measures[k] for k in old.measures if k != "notes"}
+            return new._replace(measures=kept | new.measures | {"outputs": now | was})
+        note = "a run came out differently when it was made again, and all its columns are new"
+        return new._replace(
+            measures=new.measures | {"notes": [*new.measures.get("notes", ()), note]}
+        )
+
+    def _check_seed(self, pool: parallel.Pool) -> None:
+        driver = self._maker.driver
+        if not isinstance(driver, MesaDriver):
+            return
+
+        def fault(seed: int) -> str | None:
+            with suppress(Exception, SystemExit):  # the runs will fail too, and say why
+                return driver.seed_fault(seed)
+            return None
+
+        for _, note in pool.completed(fault, [1], lambda _: None, lambda _: None):
+            if note:
+                self._store.add([], notes=list(dict.fromkeys([*self._store.get("notes"), note])))
+                self._say([note])
+
+    def _say(self, notes: Iterable[str]) -> None:
+        """Warn at once, so that a long study with a broken output can be stopped."""
+        for note in notes:
+            if note not in self._said and len(self._said) < _MOST_WARNINGS:
+                self._said.add(note)
+                warnings.warn(note, stacklevel=5)

@@ -1,7 +1,7 @@
 """Sobol indices of a stochastic model, by SALib."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from abm_hoi.errors import InputError, check_choice
-from abm_hoi.study.design import Sobol, Study
-from abm_hoi.study.statistics import survivors
+from abm_hoi.study.designs import Sobol
+from abm_hoi.study.plan import Study
+from abm_hoi.study.statistics import by_point, has_own_seeds, survivors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,12 +24,15 @@ _PAIR_COLUMNS = ["output", "parameter", "other", "S2", "S2_conf"]
 
 @dataclass(frozen=True, eq=False)
 class SobolIndices:
-    """First-order (``S1``) and total (``ST``) indices in `table`, second-order ones in `pairs`.
+    """The shares of each output's variance that the parameters explain.
 
-    ``*_conf`` is the half-width of a 95% bootstrap interval. ``noise_floor`` is the total index
-    of a dummy parameter: a total index that does not exceed it shows no effect. ``blocks`` were
-    used, and ``blocks_dropped`` had a point with no value. An output that does not vary, or has
-    fewer than two blocks, has missing indices.
+    Attributes:
+        table: The first-order (``S1``) and total (``ST``) index of each ``output`` and
+            ``parameter``. ``*_conf`` is the half-width of a 95% bootstrap interval.
+            ``noise_floor`` is the total index of a dummy parameter: a total index that does not
+            exceed it shows no effect. ``blocks`` were used, and ``blocks_dropped`` had a point
+            with no value. An output that does not vary, or has under two blocks, has no indices.
+        pairs: The second-order indices (``S2``), if the design has them.
     """
 
     table: pd.DataFrame
@@ -39,7 +43,18 @@ class SobolIndices:
         return self.table.copy()
 
     def plot(self, ax: "Axes | None" = None, *, output: str | None = None) -> "Axes":
-        """Draw the indices of one output, by default the first, with the noise floor."""
+        """Draw the indices of one output, with the noise floor.
+
+        Args:
+            ax: The axes; by default those of a new figure.
+            output: The output; by default the first.
+
+        Returns:
+            The axes.
+
+        Raises:
+            InputError: If the output is unknown.
+        """
         from abm_hoi.viz.sensitivity import draw_sobol
 
         outputs = self.table["output"].unique()
@@ -48,15 +63,12 @@ class SobolIndices:
 
 
 def analyse(study: Study, runs: pd.DataFrame, outputs: Sequence[str]) -> SobolIndices:
-    """Analyse the mean of each point's replicates without extinction, and the extinct share."""
+    """Analyse the mean of each point's replicates, and the extinct share."""
     design = _design(study)
-    values = survivors(runs).groupby("point")[list(outputs)].mean()
-    values = values.reindex(range(study.point_count))
-    if "extinct" in runs:
-        values["extinct"] = runs.groupby("point")["extinct"].mean()
-    # Were the dummy's runs to repeat the base runs' seeds, the floor would be zero by construction.
-    seeded = runs[["point", "seed"]].dropna()
-    has_floor = not seeded.assign(point=seeded["point"] // design.block).duplicated().any()
+    values, has_floor = (
+        by_point(runs, outputs, study.point_count),
+        has_own_seeds(runs, design.block),
+    )
     rows, pairs = [], []
     for output, column in values.items():
         found, blocks = _indices(design, column.to_numpy(float), study.seed, resamples=1000)
@@ -73,18 +85,26 @@ def analyse(study: Study, runs: pd.DataFrame, outputs: Sequence[str]) -> SobolIn
     )
 
 
-def repeat(study: Study, runs: pd.DataFrame, outputs: Sequence[str]) -> pd.DataFrame:
-    """Analyse each replicate alone; in a study that tops up, each point's n-th survivor."""
-    design, kept = _design(study), survivors(runs)
-    repeats = kept.groupby("point").cumcount() if study.top_up else kept["replicate"]
-    rows = []
-    for number, own in kept.groupby(repeats):
-        values = own.set_index("point")[list(outputs)].reindex(range(study.point_count))
-        for output, column in values.items():
+def repeat(
+    study: Study, runs: pd.DataFrame, outputs: Sequence[str], of_all_runs: Collection[str]
+) -> pd.DataFrame:
+    """Analyse each replicate alone; in a study that tops up, each point's n-th survivor.
+
+    The outputs `of_all_runs` count in runs with an extinction too.
+    """
+    design, rows = _design(study), []
+    for output in outputs:
+        kept = runs if output in of_all_runs else survivors(runs)
+        if study.top_up:
+            kept = kept.groupby("point").head(study.replicates)
+        repeats = kept.groupby("point").cumcount() if study.top_up else kept["replicate"]
+        for number, own in kept.groupby(repeats):
+            column = own.set_index("point")[output].reindex(range(study.point_count))
             found, blocks = _indices(design, column.to_numpy(float), study.seed, resamples=2)
             for i, name in enumerate(study.varied):
                 indices = found["S1"][i], found["ST"][i], found["ST"][-1]
                 rows.append([number, output, name, *indices, blocks])
+    rows.sort(key=lambda row: row[0])
     columns = ["repeat", "output", "parameter", "S1", "ST", "noise_floor", "blocks"]
     return pd.DataFrame(rows, columns=columns)
 

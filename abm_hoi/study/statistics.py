@@ -1,40 +1,26 @@
-"""The numbers that a study keeps of each run, and how they are averaged."""
+"""How the runs of a study are averaged."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-
-import mcssa
-
-SHORTEST = 20  # a series with fewer points has no VMEOF: its window would be under four
-
-
-def measure(series: Mapping[str, NDArray[Any]], *, extinct: bool) -> dict[str, list[float | None]]:
-    """Return each series' mean, VMEOF, red-noise coefficient and length; None for a missing one.
-
-    A run with an extinction, and a constant or short series, has only a mean. A series that is
-    empty or not finite has nothing.
-    """
-    statistics: dict[str, list[float | None]] = {}
-    for name, recorded in series.items():
-        values = np.asarray(recorded, dtype=float)
-        if not values.size or not np.isfinite(values).all():
-            statistics[name] = [None, None, None]
-        elif extinct or values.size < SHORTEST or values.min() == values.max():
-            statistics[name] = [float(values.mean()), None, None]
-        else:
-            redness = float(mcssa.fit_red_noise(values).coefficient)
-            statistics[name] = [float(values.mean()), mcssa.vmeof(values), redness]
-        statistics[name].append(values.size)
-    return statistics
 
 
 def survivors(runs: pd.DataFrame) -> pd.DataFrame:
-    """Return the runs in which no species died out, which are those that are averaged."""
+    """Return the runs in which no species died out."""
     return runs[~runs["extinct"]] if "extinct" in runs else runs
+
+
+def by_point(runs: pd.DataFrame, outputs: Sequence[str], count: int) -> pd.DataFrame:
+    """Return each output's mean and the extinct share at all `count` points; NaN where none."""
+    columns = [*outputs, *["extinct"] * ("extinct" in runs)]
+    return runs.groupby("point")[columns].mean().reindex(range(count))
+
+
+def has_own_seeds(runs: pd.DataFrame, block: int) -> bool:
+    """Whether no two runs in a `block` of points share a seed. Else a dummy shows no noise."""
+    seeded = runs[["point", "seed"]].dropna()
+    return not seeded.assign(point=seeded["point"] // block).duplicated().any()
 
 
 def means_with_intervals(runs: pd.DataFrame, by: Any, columns: Sequence[str]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Figures of Sobol indices and of the consistency analysis."""
+"""Figures of Sobol indices, of Morris's effects and of the consistency analysis."""
 
 from collections.abc import Mapping
 
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from abm_hoi.viz import style
 
 FIRST_ORDER, TOTAL = "#B8B0D8", "#5E4A85"
+_PARAMETERS = (TOTAL, *style.COLOURS[5:7], style.COLOURS[3], style.GREY)  # not the species' own
 
 
 def draw_sobol(indices: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -36,16 +37,41 @@ def draw_sobol(indices: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def draw_morris(effects: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Draw one output's σ against μ* for each parameter, beside the noise floor."""
+    ax = style.axes(ax, (4.5, 3.2))
+    floor, reach = effects[["noise_floor", "noise_floor_conf"]].iloc[0]
+    ax.axvspan(0, np.nan_to_num(floor + reach), color=style.COLOURS[4], alpha=0.15, lw=0)
+    ax.axvline(floor, color=style.COLOURS[4], linestyle="--", label="noise floor")
+    # Labels beside the points would collide near the floor, where most of them lie.
+    for place, row in enumerate(effects.itertuples()):
+        ax.errorbar(
+            row.mu_star,
+            row.sigma,
+            xerr=np.nan_to_num(row.mu_star_conf),
+            fmt="osD^vPX"[place % 7],
+            color=_PARAMETERS[place % len(_PARAMETERS)],
+            elinewidth=1,
+            clip_on=False,
+            label=style.literal(row.parameter),
+        )
+    ax.set(xlabel="μ*", ylabel="σ", xlim=(0, None), ylim=(0, 1.1 * max(ax.get_ylim()[1], 1e-12)))
+    ax.set_title(style.literal(effects["output"].iloc[0]), fontsize="medium")
+    if len(ax.figure.axes) == 1:
+        ax.legend(frameon=False)
+    return ax
+
+
 def draw_consistency(
     table: pd.DataFrame, effects: Mapping[str, float], ax: Axes | None = None
 ) -> Axes:
     """Draw each output's largest A-measure against the sample size, over the `effects`' levels."""
     ax = style.axes(ax)
-    names = list(dict.fromkeys(str(output).partition("_")[2] for output in table))
+    names = list(dict.fromkeys(str(output).rpartition("_")[2] for output in table))
     colours = dict(zip(names, style.species_colours(names), strict=True))
     for output, values in table.items():
-        statistic, _, name = str(output).partition("_")
-        line = "o-" if statistic == "mean" else "s--"
+        statistic, _, name = str(output).rpartition("_")
+        line = {"mean": "o-", "vmeof": "s--"}.get(statistic, "^:")
         ax.plot(values, line, color=colours[name], markersize=4, label=style.literal(output))
     for effect, level in effects.items():
         ax.axhline(level, color=style.GREY, linestyle=":", linewidth=1)

@@ -1,6 +1,6 @@
 """Figures of a study's outputs against its varied parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from abm_hoi.viz import style
-from abm_hoi.viz.sensitivity import draw_sobol
 
 MOST_ROWS = 8
 _MOST_MARKERS = 25
@@ -62,11 +61,13 @@ def scatter_figure(
     shown: Sequence[Quantity],
     log: Sequence[str],
 ) -> Figure:
-    """Draw every point of a Sobol design against each parameter, under that parameter's trend."""
+    """Draw every point of a design against each parameter, under that parameter's trend."""
     figure, rows = style.panels(len(shown), len(trends), (3.3, 2.3), sharex="col", sharey="row")
     for row, quantity in zip(rows, shown, strict=True):
         for ax, (name, trend) in zip(row, trends.items(), strict=True):
-            ax.scatter(table[name], table[quantity.column], 7, quantity.colour, alpha=0.3, lw=0)
+            ax.scatter(
+                _places(table[name]), table[quantity.column], 7, quantity.colour, alpha=0.3, lw=0
+            )
             draw_curve(ax, trend, name, quantity, quantity.colour, "")
             label = style.literal(f"{quantity.title}\n{quantity.label}".strip())
             ax.set(xscale="log" if name in log else "linear", ylabel=label)
@@ -74,13 +75,38 @@ def scatter_figure(
     return figure
 
 
-def sobol_figure(indices: pd.DataFrame, columns: int) -> Figure:
-    """Draw a panel of indices for each output."""
-    outputs = list(indices.groupby("output", sort=False))
+def bands_figure(bands: Mapping[str, Sequence[pd.DataFrame]], *, together: bool) -> Figure:
+    """Draw each title's low, median and high series: `together` in a panel, or a row for each."""
+    names = list(dict.fromkeys(name for band in bands.values() for name in band[1]))
+    columns = min(len(bands), 2 if len(bands) in (2, 4) else 3) if together else len(bands)
+    count = -(-len(bands) // columns) if together else len(names)
+    size = (max(9.9 / columns, 2.2), 2.6 if together else 2)
+    figure, rows = style.panels(count, columns, size, sharex=True, sharey=together or "row")
+    cells = [ax for row in rows for ax in row]
+    for place, (title, (low, median, high)) in enumerate(bands.items()):
+        for row, (name, colour) in enumerate(zip(names, style.species_colours(names), strict=True)):
+            ax = cells[place] if together else rows[row][place]
+            if name in median:
+                ax.fill_between(median.index, low[name], high[name], color=colour, alpha=0.2, lw=0)
+                ax.plot(median[name], color=colour, linewidth=1.3, label=style.literal(name))
+            ax.set(xlabel="step", ylabel="agents" if together else style.literal(name))
+            ax.label_outer()
+        cells[place].set_title(style.literal(title), fontsize="medium")
+    if together:
+        for ax in cells[len(bands) :]:
+            ax.remove()
+        legend_below(figure)
+    return figure
+
+
+def output_panels(table: pd.DataFrame, draw: Callable[[pd.DataFrame, Axes], Any]) -> Figure:
+    """Give each output's rows of a table of sensitivities a panel."""
+    outputs = list(table.groupby("output", sort=False))
+    columns = min(len(outputs), 3)
     figure, rows = style.panels(-(-len(outputs) // columns), columns, (3.3, 2.5))
     cells = [ax for row in rows for ax in row]
     for ax, (_, own) in zip(cells, outputs, strict=False):
-        draw_sobol(own, ax)
+        draw(own, ax)
     for ax in cells[len(outputs) :]:
         ax.remove()
     if len(figure.axes) > 1:
@@ -114,7 +140,7 @@ def draw_curve(
     """Draw one quantity against `x`, with its interval and its level."""
     numeric = table[x].dtype.kind in "iuf"
     table = table.sort_values(x) if numeric else table
-    places = table[x] if numeric else table[x].map(style.literal)
+    places = _places(table[x])
     interval = table.get(f"{quantity.column}_ci")
     ax.errorbar(
         places,
@@ -131,7 +157,7 @@ def draw_curve(
         ax.plot(places, table[quantity.level], ":" if numeric else "_", color=colour, linewidth=1.3)
     if numeric and 0 < 100 * places.min() <= places.max():
         ax.set_xscale("log")
-    ax.set(xlabel=style.literal(x), ylabel=quantity.label)
+    ax.set(xlabel=style.literal(x), ylabel=style.literal(quantity.label))
     if quantity.limits:
         ax.set_ylim(*quantity.limits)
 
@@ -147,6 +173,10 @@ def legend_below(figure: Figure) -> None:
     columns = max(int(figure.get_figwidth() / 1.6), 1)
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
     figure.set_figheight(figure.get_figheight() + 0.3 * -(-len(labels) // columns))
+
+
+def _places(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    return column if column.dtype.kind in "iuf" else column.map(style.literal)
 
 
 def _groups(table: pd.DataFrame, names: list[str]) -> list[tuple[str, pd.DataFrame]]:

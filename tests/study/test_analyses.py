@@ -64,7 +64,7 @@ def test_a_point_without_survivors_drops_its_block_but_counts_as_extinct():
     )
     # One replicate dies at high omega, and both at the very highest.
     runs["extinct"] = runs["omega"] > np.where(runs["replicate"], 0.5, 0.9)
-    runs = runs.assign(seed=runs.index, mean_A=np.where(runs["extinct"], 1e6, runs["beta"]))
+    runs = runs.assign(seed=runs.index, mean_A=np.where(runs["extinct"], np.nan, runs["beta"]))
     table = sobol.analyse(study, runs, ["mean_A"]).table.set_index(["output", "parameter"])
     doomed = (runs["omega"] > 0.9).groupby(runs["point"] // study.sobol.block).any().sum()
     assert table["blocks_dropped"].tolist() == [doomed, doomed, 0, 0]

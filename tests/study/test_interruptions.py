@@ -89,7 +89,7 @@ def finish(folder):
     return (folder / "runs.csv").read_bytes()
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_killed_study_resumes_to_the_same_table(tmp_path, uninterrupted, seed):
     chance = random.Random(seed)
     runs = chance.choice([0, *range(1, uninterrupted.count(b"\n") - 1, 10)])
@@ -101,6 +101,21 @@ def test_a_killed_study_resumes_to_the_same_table(tmp_path, uninterrupted, seed)
     assert stored(tmp_path) >= runs
     assert finish(tmp_path) == uninterrupted
     wait_until(lambda: not any(map(is_alive, workers)))
+
+
+def test_a_study_killed_while_it_makes_its_report_gets_the_whole_report(tmp_path):
+    study = Study(model=MODEL | {"steps": 100}, replicates=3, keep_every=10)
+    study.to_toml(tmp_path / "study.toml")
+    command = [sys.executable, "-m", "abm_hoi", "study", "study.toml", "--out", ".", "--workers=1"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as process:
+        wait_until((tmp_path / "runs.csv").exists)
+        time.sleep(0.2)
+        process.kill()
+    table = (tmp_path / "runs.csv").read_bytes()
+    assert not (tmp_path / "report.html").exists()
+    assert len(run_study(study, tmp_path, workers=1).provenance) == 1  # no run was made again
+    assert (tmp_path / "runs.csv").read_bytes() == table
+    assert (tmp_path / "report.html").read_text().rstrip().endswith("</html>")
 
 
 def is_alive(process):

@@ -13,6 +13,8 @@ from toy_models import Careless, HermitModel, Tide
 from abm_hoi import Community, HOIModel, InputError
 from abm_hoi.study import Study, open_study, run_study
 
+pytestmark = pytest.mark.filterwarnings("ignore:reporter (word|ratio)")
+
 
 def moods(*values):
     return Study(model={"steps": 30, "burn_in": 5}, sweep={"mood": values}, replicates=2)

@@ -115,9 +115,9 @@ def edit_store(folder, statement):
 
 def test_a_newer_format_is_refused(tmp_path):
     run(STUDY, tmp_path)
-    edit_store(tmp_path, "PRAGMA user_version = 2")
+    edit_store(tmp_path, "PRAGMA user_version = 3")
     for call in (open_study, lambda folder: run(STUDY, folder)):
-        with pytest.raises(InputError, match="format 2"):
+        with pytest.raises(InputError, match="format 3"):
             call(tmp_path)
 
 

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from abm_hoi.cli import options, output, sources
-from abm_hoi.errors import InputError, unknown
+from abm_hoi.errors import InputError, check_choice, unknown
 
 if TYPE_CHECKING:
-    from abm_hoi.study import Results
-    from abm_hoi.study.runner import Estimate
+    from abm_hoi.study import Results, StudyEstimate
 
 app = typer.Typer()
 
@@ -33,15 +32,35 @@ def study(
     model: Annotated[
         str | None, typer.Option(metavar="MODULE:CLASS", help="Run your own Mesa model.")
     ] = None,
+    outputs: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--output",
+            metavar="MODULE:FUNCTION",
+            help="A further column: your function of a run, or minimum, cv, dominant_period, "
+            "shannon or correlation_length. May be repeated.",
+        ),
+    ] = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop a run that takes longer.")
+    ] = None,
+    accept_changes: Annotated[
+        bool, typer.Option("--accept-changes", help="Resume although the code has changed.")
+    ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only print the number of runs and their time.")
     ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Run a sweep or a Sobol design; run again, it resumes."""
+    """Run a study of any design; run again, it resumes."""
     design = sources.read_study(file)
     folder = out or Path("results") / file.stem
-    model_class = _import_class(model) if model else None
+    settings: dict[str, Any] = {
+        "model": _import_class(model) if model else None,
+        "outputs": [_output(name) for name in outputs or ()],
+        "timeout": timeout,
+        "accept_changes": accept_changes,
+    }
 
     from abm_hoi._support import parallel
     from abm_hoi.study import estimate_study, run_study
@@ -49,12 +68,12 @@ def study(
     with parallel.connect(scheduler) if scheduler else nullcontext() as client:
         if dry_run:
             threads = sum(client.nthreads().values()) if client else 0
-            estimate = estimate_study(design, folder, model=model_class, workers=threads or workers)
+            estimate = estimate_study(design, folder, workers=threads or workers, **settings)
             _print_estimate(estimate, as_json)
             return
         try:
             results = run_study(
-                design, folder, model=model_class, workers=workers, client=client, progress=True
+                design, folder, workers=workers, client=client, progress=True, **settings
             )
         except KeyboardInterrupt:
             output.note("Stopped. The finished runs are kept; the same command carries on.")
@@ -67,6 +86,14 @@ def study(
             "and the same command tries them again."
         )
         raise typer.Exit(1)
+
+
+def _output(name: str) -> Any:
+    if ":" in name:
+        return _import_class(name)
+    from abm_hoi.study import outputs
+
+    return getattr(outputs, check_choice("output (or MODULE:FUNCTION)", name, outputs.__all__))
 
 
 def _import_class(name: str) -> Any:
@@ -87,7 +114,7 @@ def _import_class(name: str) -> Any:
     return getattr(module, class_name)
 
 
-def _print_estimate(estimate: "Estimate", as_json: bool) -> None:
+def _print_estimate(estimate: "StudyEstimate", as_json: bool) -> None:
     if as_json:
         output.print_json(asdict(estimate) | {"seconds": estimate.seconds})
         return
@@ -104,7 +131,7 @@ def _print_estimate(estimate: "Estimate", as_json: bool) -> None:
 
 
 def _print_results(results: "Results", folder: Path, as_json: bool) -> None:
-    counts = {"runs": results.count, "failed": len(results.failures)}
+    counts = {"runs": results.count, "failed": len(results.failures), "notes": results.notes}
     if as_json:
         output.print_json(counts | {"out": str(folder), "report": str(folder / "report.html")})
     else:

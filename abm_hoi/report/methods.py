@@ -1,20 +1,19 @@
 """What was run, and with which software."""
 
-from typing import Any
+import json
 
 import pandas as pd
 
-from abm_hoi.community import Community
+from abm_hoi.community import RUN_LENGTH, Community
+from abm_hoi.errors import InputError
 from abm_hoi.study.results import Results
 from abm_hoi.viz.document import Block, Listing, Notice, Table, cell_text
 
 
 def lead(results: Results) -> str:
     """Return the study in one line."""
-    kind = "A Sobol design" if results.study.sobol else "A sweep"
-    over = (
-        f"{kind} over {', '.join(results.study.varied)}" if results.study.varied else "One setting"
-    )
+    study = results.study
+    over = f"{study.design.title} over {', '.join(study.varied)}" if study.varied else "One setting"
     return f"{over}: {results.count:,} runs of {results.model}."
 
 
@@ -28,6 +27,9 @@ def describe(results: Results) -> list[Block]:
     if len(results.failures):
         blocks.append(Notice(f"{len(results.failures):,} runs failed, and are left out below."))
         blocks.append(Table(results.failures, "The failed runs"))
+    blocks += [
+        Notice(f"In {count:,} of the runs: {note}.") for note, count in results.notes.items()
+    ]
     if results.is_compiled:
         blocks += _community(results.study.community, results.study.varied)
     blocks += design(results)
@@ -42,27 +44,19 @@ def describe(results: Results) -> list[Block]:
 def design(results: Results) -> list[Block]:
     """Return the design in words, and the study's file."""
     study = results.study
-    if study.sobol:
-        ranges = [
-            f"{name} from {low} to {high}" + " (log scale)" * (name in study.sobol.log)
-            for name, (low, high) in study.sobol.ranges.items()
-        ]
-        what = f"A Saltelli design of {study.sobol.samples} blocks varies {'; '.join(ranges)}."
-    else:
-        levels = [f"{name} = {_listed(values)}" for name, values in study.sweep.items()]
-        what = f"The sweep runs every combination of {'; '.join(levels)}." if levels else ""
+    steps, burn_in = (
+        f"{'up to ' * (name in study.varied)}{getattr(results, name):,}" for name in RUN_LENGTH
+    )
     topped = f", topped up to as many without extinction in at most {study.top_up} attempts"
     text = (
-        f"{what} Points: {study.point_count:,}. Replicates at each: {study.replicates:,}"
-        f"{topped if study.top_up else ''}. A run records {results.steps:,} steps after a burn-in "
-        f"of {results.burn_in:,}. The study's seed is {study.seed}."
+        f"{study.design.describe()} Points: {study.point_count:,}. Replicates at each: "
+        f"{study.replicates:,}{topped if study.top_up else ''}. A run records {steps} steps after "
+        f"a burn-in of {burn_in}. The study's seed is {study.seed}."
     )
-    return [text.strip(), Listing(study.to_toml(), "The study file")]
-
-
-def _listed(values: Any) -> str:
-    shown = values if len(values) <= 12 else [*values[:5], "…", values[-1]]
-    return ", ".join(map(str, shown))
+    try:
+        return [text.strip(), Listing(study.to_toml(), "The study file")]
+    except InputError:
+        return [text.strip(), Listing(json.dumps(study.to_dict(), indent=1), "The study")]
 
 
 def _community(community: Community, varied: tuple[str, ...]) -> list[Block]:

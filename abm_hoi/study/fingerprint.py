@@ -1,0 +1,273 @@
+"""Digests of a user's code, and of all of theirs that it reaches, blind to comments and layout."""
+
+import ast
+import dis
+import hashlib
+import inspect
+import linecache
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import is_dataclass
+from enum import Enum
+from functools import cached_property, lru_cache, partial
+from importlib import import_module
+from importlib.util import find_spec, resolve_name
+from numbers import Number
+from pathlib import PurePath
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+# A digest by name. That of a value starts with "=", and is None if the runs themselves change it.
+Fingerprint = dict[str, str | None]
+
+_OURS = ("abm_hoi", "mcssa", "mesa")
+_DEEPEST = 40
+
+
+def of(*roots: Any) -> Fingerprint:
+    """Return a digest for each function, class and constant of the user's that `roots` reach."""
+    walk = _Walk(roots, whole_objects=False)
+    walk.add("the definition", [walk.describe(root) for root in roots])
+    return {
+        name: "=" * (name not in walk.functions) + _digest(sorted(texts))
+        for name, texts in walk.found.items()
+    }
+
+
+def label(value: Any) -> str:
+    """Return short text that tells an object from others, and is the same in each process."""
+    if isinstance(value, Enum | PurePath):
+        return str(value)
+    walk = _Walk([value], whole_objects=True)
+    content = walk.describe(value), sorted((k, sorted(v)) for k, v in walk.found.items())
+    return f"{getattr(value, '__name__', type(value).__name__)} #{_digest(content)[:8]}"
+
+
+def changes(was: Fingerprint, now: Fingerprint) -> list[str]:
+    """Return the names of what was edited, added or removed."""
+    names = [name for name in was | now if was.get(name, "") not in (None, now.get(name, ""))]
+    return [name for name in names if name != "the definition"] or names
+
+
+def without_variables(before: Fingerprint, after: Fingerprint) -> Fingerprint:
+    """Return `before`, less the values that changed while runs were made: counters and caches."""
+    return {
+        name: None if digest and digest[0] == "=" and digest != after.get(name) else digest
+        for name, digest in before.items()
+    }
+
+
+class _Walk:
+    """Follows the names that code uses, as far as the libraries."""
+
+    def __init__(self, roots: Iterable[Any], *, whole_objects: bool) -> None:
+        self.found: dict[str, set[str]] = {}
+        self.functions: set[str] = set()
+        self._seen: set[Any] = set()
+        self._whole_objects = whole_objects
+        # A model that was installed is the user's all the same, and so is the rest of its package.
+        modules = [str(getattr(root, "__module__", "")) for root in roots]
+        tops = [module.partition(".")[0] for module in modules]
+        self._packages = {top for top in tops if top not in (*_OURS, *sys.stdlib_module_names)}
+
+    def add(self, name: str, description: Any) -> None:
+        self.found.setdefault(name, set()).add(repr(description))
+
+    def describe(self, value: Any, within: tuple[int, ...] = ()) -> Any:
+        """Return plain data for a value. The user's code goes into `found`, and gives its name."""
+        if id(value) in within or len(within) > _DEEPEST:
+            return "..."
+        inner = partial(self.describe, within=(*within, id(value)))
+        if isinstance(value, str | bytes | Number | PurePath | Enum | range | None):
+            return repr(value)
+        if isinstance(value, list | tuple):
+            return list(map(inner, value))
+        if isinstance(value, set | frozenset):
+            return sorted(repr(inner(each)) for each in value)
+        if isinstance(value, dict):
+            return [(inner(name), inner(each)) for name, each in value.items()]
+        if isinstance(value, ModuleType):
+            return value.__name__
+        if isinstance(value, type):
+            return self._class(value)
+        if isinstance(value, FunctionType) and self._is_users(value.__globals__.get("__name__")):
+            return self._function(value)
+        if wrapped := _wrapped(value):
+            return inner(wrapped)
+        if inspect.isroutine(value):
+            return getattr(value, "__qualname__", "")
+        if hasattr(value, "to_numpy"):
+            return inner([list(getattr(value, "columns", ())), value.to_numpy()])
+        if hasattr(value, "tolist"):
+            return _digest(inner(value.tolist()))
+        kind = type(value)
+        # The state of a library's object, such as a logger or a generator, is not code.
+        is_plain = is_dataclass(value) or kind.__module__.startswith(("abm_hoi", "types"))
+        if self._whole_objects or is_plain or self._is_users(kind.__module__):
+            with suppress(Exception):
+                parts = value.__reduce_ex__(4)[1:]
+                return inner([kind, *(list(p) if isinstance(p, Iterator) else p for p in parts)])
+        return inner(kind)
+
+    def _class(self, kind: type) -> str:
+        if self._is_users(kind.__module__) and kind not in self._seen:
+            self._seen.add(kind)
+            self.add(kind.__name__, [self._class(base) for base in kind.__bases__])
+            for name, value in list(vars(kind).items()):
+                if isinstance(value, FunctionType) or not name.startswith(("__", "_abc_")):
+                    self.add(f"{kind.__name__}.{name}", self.describe(value))
+        return kind.__name__
+
+    def _function(self, function: FunctionType) -> Any:
+        code = function.__code__
+        name = code.co_qualname.rpartition("<locals>.")[2]
+        if function in self._seen:
+            return name
+        self._seen.add(function)
+        self.functions.add(name)
+        tree = _definition(code)
+        cells = {}
+        for variable, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            with suppress(ValueError):  # an empty one
+                cells[variable] = cell.cell_contents
+        defaults = self.describe([function.__defaults__, function.__kwdefaults__])
+        self.add(name, [_syntax(tree) if tree else _instructions(code), defaults])
+        steps = list(_all_instructions(code))
+        names = {step.argval for step in steps if step.opcode in dis.hasname}
+        self._follow(function.__globals__, {s.argval for s in steps if "GLOBAL" in s.opname}, names)
+        self._follow(cells, cells.keys() - {"__class__"}, names)
+        for module in self._imported(tree, function.__globals__.get("__package__")):
+            self._follow({"": module}, {""}, names)
+        return name
+
+    def _follow(self, namespace: Mapping[str, Any], wanted: set[str], attributes: set[str]) -> None:
+        for name in sorted(wanted & namespace.keys()):
+            value = namespace[name]
+            if not isinstance(value, ModuleType):
+                self.add(name, self.describe(value))
+            elif self._is_users(value.__name__) and (value, *attributes) not in self._seen:
+                self._seen.add((value, *attributes))
+                self._follow(vars(value), {a for a in attributes if a[:2] != "__"}, attributes)
+
+    def _imported(self, tree: ast.AST | None, package: str | None) -> Iterator[ModuleType]:
+        """Yield the user's modules that a function imports in its body."""
+        for node in ast.walk(tree) if tree else ():
+            with suppress(ImportError, ValueError):
+                if isinstance(node, ast.ImportFrom):
+                    names = [resolve_name("." * node.level + (node.module or ""), package)]
+                else:
+                    names = [each.name for each in node.names] if type(node) is ast.Import else []
+                yield from (import_module(name) for name in names if self._is_users(name))
+
+    def _is_users(self, module: str | None) -> bool:
+        top = (module or "__main__").partition(".")[0]
+        return top == "__main__" or top in self._packages or not _is_library(top)
+
+
+@lru_cache
+def _is_library(package: str) -> bool:
+    if package in (*_OURS, *sys.stdlib_module_names):
+        return True
+    try:
+        spec = find_spec(package)
+    except (ImportError, ValueError):
+        return False
+    places = [spec.origin, *(spec.submodule_search_locations or ())] if spec else []
+    place = PurePath(next(filter(None, places), ""))
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(place.parts)
+    return is_installed or place.is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def _wrapped(value: Any) -> list[Any]:
+    """Return what a decorator or a partial call holds."""
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, property):
+        return [value.fget, value.fset]
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, cached_property):
+        return [value.func]
+    is_decorated = callable(value) or isinstance(value, classmethod)
+    return [value.__wrapped__] if is_decorated and hasattr(value, "__wrapped__") else []
+
+
+def _definition(code: CodeType) -> ast.AST | None:
+    """Return a function's syntax tree, unless its file is gone or no longer holds what runs."""
+    linecache.checkcache(code.co_filename)
+    source, running = "".join(linecache.getlines(code.co_filename)), _operations(code)
+    same = [
+        node
+        for node, compiled in _functions(source)
+        if compiled.co_qualname == code.co_qualname and _operations(compiled) == running
+    ]
+    return min(same, key=lambda node: abs(node.lineno - code.co_firstlineno), default=None)
+
+
+@lru_cache(maxsize=16)
+def _functions(source: str) -> list[tuple[ast.FunctionDef, CodeType]]:
+    """Return each function of a source file with its code. Nothing is run."""
+    try:
+        tree = ast.parse(source)
+        module = compile(tree, "", "exec", dont_inherit=True)
+    except (SyntaxError, ValueError):
+        return []
+    codes = {
+        (step.argval.co_name, step.argval.co_firstlineno): step.argval
+        for step in _all_instructions(module)
+        if isinstance(step.argval, CodeType)
+    }
+    nodes = {
+        (node.name, min([node.lineno, *(each.lineno for each in node.decorator_list)])): node
+        for node in ast.walk(tree)
+        if isinstance(node, ast.FunctionDef)
+    }
+    return [(nodes[place], codes[place]) for place in nodes if place in codes]
+
+
+def _operations(code: CodeType) -> list[Any]:
+    """Return the bytecode, less what depends on whether a notebook or a file compiled it."""
+    return [
+        (
+            name.replace("LOAD_METHOD", "LOAD_ATTR"),
+            None if "JUMP" in name or "_ITER" in name else value,
+        )
+        for name, value in _instructions(code)
+        if name not in ("PUSH_NULL", "EXTENDED_ARG")
+    ]
+
+
+def _syntax(node: Any) -> Any:
+    """Return a tree without docstrings, and without the empty fields that new Pythons add."""
+    if isinstance(node, list):
+        return [
+            _syntax(each)
+            for each in node
+            if not (isinstance(each, ast.Expr) and isinstance(each.value, ast.Constant))
+        ]
+    if not isinstance(node, ast.AST):
+        return repr(node)
+    fields = {name: value for name, value in ast.iter_fields(node) if value not in (None, [])}
+    return type(node).__name__, {name: _syntax(value) for name, value in fields.items()}
+
+
+def _instructions(code: CodeType) -> list[Any]:
+    """Return the bytecode of a lambda, or of code with no source. It varies between Pythons."""
+    return [
+        (step.opname, sorted(map(repr, value)) if isinstance(value, frozenset) else repr(value))
+        for step in _all_instructions(code)
+        if step.opname != "NOP" and not isinstance(value := step.argval, CodeType)
+    ]
+
+
+def _all_instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _all_instructions(constant)
+
+
+def _digest(description: Any) -> str:
+    return hashlib.sha256(repr(description).encode()).hexdigest()[:16]

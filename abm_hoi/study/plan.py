@@ -1,0 +1,232 @@
+"""What a study asks for: fixed values, a design, and replicates."""
+
+import hashlib
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from abm_hoi._support import files, limits
+from abm_hoi.community import RUN_LENGTH, Community, is_whole
+from abm_hoi.errors import InputError, check_choice, check_whole
+from abm_hoi.parts import store
+from abm_hoi.study import values
+from abm_hoi.study.designs import KINDS, MOST_PARAMETERS, Design, Point, Sobol, Sweep
+
+OWN_COLUMNS = ("replicate", "point", "runs", "extinct", "extinction_step", "recorded")
+_SETTINGS = ("name", "replicates", "seed", "top_up", "keep_every", "model")
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Study:
+    """Runs of one model: `replicates` at each point of a design.
+
+    Args:
+        name: The title of its report.
+        replicates: The runs at each point.
+        seed: The number from which every run's seed follows.
+        top_up: If given, a point gets more runs until `replicates` have no extinction, or it has
+            had so many in all.
+        keep_every: If given, each series is stored at every so many steps.
+        model: What is fixed: a `Community`, or a table of parameters, ``steps`` and ``burn_in``.
+        design: Any `Design`. Each has a keyword too, as in a study file: ``sweep`` maps names to
+            values, ``sobol``, ``morris`` and ``latin`` take their class, and ``points`` a table.
+
+    Raises:
+        InputError: If a value is not allowed, or there are two designs.
+
+    >>> Study(model={"omega": 0.01}, sweep={"beta": [-25, 0], "radius": [3, 30]}, replicates=5).size
+    20
+    """
+
+    name: str
+    replicates: int
+    seed: int
+    top_up: int | None
+    keep_every: int | None
+    model: Mapping[str, Any]
+    # `dataclasses.replace` hands these three back, of which one at most is set.
+    sweep: Mapping[str, Sequence[Any]]
+    sobol: Sobol | None
+    _other: Design | None = field(repr=False)
+
+    def __init__(
+        self,
+        *,
+        name: str = "Study",
+        replicates: int = 1,
+        seed: int = 0,
+        top_up: int | None = None,
+        keep_every: int | None = None,
+        model: Mapping[str, Any] | Community | None = None,
+        design: Design | None = None,
+        **designs: Any,
+    ) -> None:
+        if not isinstance(name, str):
+            raise InputError(f"name must be text, not {name!r}")
+        replicates = check_whole("replicates", replicates, 1, limits.STUDY_RUNS)
+        inherited = designs.pop("_other", None)
+        design = _one_design(design, designs) or inherited or Sweep({})
+        store(
+            self,
+            name=name,
+            replicates=replicates,
+            seed=check_whole("seed", seed, 0, limits.SEED),
+            top_up=None if top_up is None else check_whole("top_up", top_up, replicates),
+            keep_every=None if keep_every is None else check_whole("keep_every", keep_every, 1),
+            model=_fixed_values({} if model is None else model),
+            sweep=design.span if isinstance(design, Sweep) else {},
+            sobol=design if isinstance(design, Sobol) else None,
+            _other=None if isinstance(design, Sweep | Sobol) else design,
+            _design=design,
+        )
+        check_whole("the number of varied parameters", len(self.varied), 0, MOST_PARAMETERS)
+        for varied in self.varied:
+            if varied in ("seed", "rng"):
+                raise InputError(f"{varied} cannot be varied within a study")
+            if varied in OWN_COLUMNS:
+                raise InputError(f"{varied} is a column of the results; rename that parameter")
+        most = self.point_count * (self.top_up or self.replicates)
+        if most > limits.STUDY_RUNS:
+            size = f"{most:,}" if most < 10**15 else "over 10¹⁵"
+            raise InputError(f"the study has {size} runs; the limit is {limits.STUDY_RUNS:,}")
+
+    @property
+    def design(self) -> Design:
+        """The design. A study that varies nothing has an empty sweep."""
+        return vars(self)["_design"]
+
+    @property
+    def varied(self) -> tuple[str, ...]:
+        """The names of the parameters that vary."""
+        return tuple(self.design.span)
+
+    @property
+    def point_count(self) -> int:
+        """The number of points in the design."""
+        return self.design.count
+
+    @property
+    def size(self) -> int:
+        """The number of runs, before any topping up."""
+        return self.point_count * self.replicates
+
+    @property
+    def community(self) -> Community:
+        """The community that `model` describes; if that alone is not valid, the first point's."""
+        try:
+            return self.community_at({})
+        except InputError:
+            return self.community_at(next(self.points()).parameters)
+
+    def community_at(
+        self, parameters: Mapping[str, Any], *, without: Collection[str] = ()
+    ) -> Community:
+        """Return the community at a point.
+
+        Args:
+            parameters: Values that take the place of the fixed ones of those names.
+            without: Names that are not the community's, such as a rule's parameters.
+
+        Raises:
+            InputError: If that is no valid community.
+        """
+        table = files.flatten(values.as_data(self.model)) | values.as_data(parameters)
+        return Community.from_dict({name: table[name] for name in table if name not in without})
+
+    def communities(self) -> list[Community]:
+        """Return each point's community: the values of ``community`` for `mesa.batch_run`."""
+        return [self.community_at(point.parameters) for point in self.points()]
+
+    def points(self, *, of_community: bool = True, whole: Collection[str] = ()) -> Iterator[Point]:
+        """Yield the design's points.
+
+        Args:
+            of_community: Whether a name such as ``radius`` is a community's, and so whole.
+            whole: Further parameters that are whole numbers.
+        """
+        known = (*RUN_LENGTH, *whole)
+        names = [n for n in self.varied if n in known or (of_community and is_whole(n))]
+        return self.design.points(self.seed, names)
+
+    def run_seed(self, key: str, replicate: int) -> int:
+        """Return the seed, below 10¹⁵, of one `replicate` of the point with that `key`."""
+        digest = hashlib.sha256(f"{self.seed} {replicate} {key}".encode()).digest()
+        return int.from_bytes(digest[:16], "big") % limits.DERIVED_SEEDS
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any]) -> "Study":
+        """Build a study from the tables of a study file.
+
+        Raises:
+            InputError: If a key is unknown, or a value is not allowed.
+        """
+        return cls(**{check_choice("key", key, [*_SETTINGS, *KINDS]): table[key] for key in table})
+
+    @classmethod
+    def from_toml(cls, path: files.PathLike) -> "Study":
+        """Read the study file at `path`. Paths within it are relative to it.
+
+        Raises:
+            InputError: If the file cannot be read, or describes no valid study.
+        """
+        table = files.read_toml(path)
+        if not table:
+            raise InputError(f"{path} is empty")
+        if isinstance(table.get("points"), str):
+            table["points"] = Path(path).parent / table["points"]
+        return cls.from_dict(table)
+
+    def to_dict(self, *, exact: bool = False) -> dict[str, Any]:
+        """Return the tables that `from_dict` reads.
+
+        Args:
+            exact: Whether values keep their types. By default they become plain data.
+        """
+        table = {key: getattr(self, key) for key in _SETTINGS}
+        table[self.design.key] = self.design.to_table()
+        table = {key: value for key, value in table.items() if value is not None and value != {}}
+        return table if exact else values.as_data(table)
+
+    def to_toml(self, path: files.PathLike | None = None) -> str:
+        """Return the study as TOML, and write it to `path` if one is given.
+
+        Raises:
+            InputError: If it has a value that TOML cannot hold, such as None.
+        """
+        for name, value in (*self.model.items(), *self.design.span.items()):
+            if not values.fits_toml(value):
+                raise InputError(f"{name} has a value that a TOML file cannot hold")
+        text = tomli_w.dumps(self.to_dict())
+        if path is not None:
+            files.write_text(path, text)
+        return text
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Study) and values.key(self.to_dict()) == values.key(
+            other.to_dict()
+        )
+
+
+def _one_design(design: Design | None, by_key: Mapping[str, Any]) -> Design | None:
+    if not isinstance(design, Design | None):
+        raise InputError(f"design must be a Design, such as Latin(...), not {design!r:.60}")
+    given = [design] if design else []
+    for key, table in by_key.items():
+        kind = KINDS[check_choice("argument of Study", key, [*KINDS, *_SETTINGS])]
+        if table is not None and not (kind is Sweep and isinstance(table, Mapping) and not table):
+            given.append(table if isinstance(table, kind) else kind.from_table(table))
+    if len(given) > 1:
+        raise InputError(f"a study has {given[0].key} or {given[1].key}, not both")
+    return next(iter(given), None)
+
+
+def _fixed_values(model: Any) -> dict[str, Any]:
+    model = model.to_dict() if isinstance(model, Community) else model
+    if not isinstance(model, Mapping):
+        raise InputError(f"model must be a table or a Community, not {model!r}")
+    if isinstance(model.get("community"), Community):
+        model = model["community"].to_dict() | {k: model[k] for k in model if k != "community"}
+    return {str(name): values.own_copy(name, value) for name, value in model.items()}
