@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from abm_hoi._support import files, limits
-from abm_hoi.community import Community, bare
-from abm_hoi.errors import check_whole
+from abm_hoi.community import RUN_LENGTH, Community, bare
+from abm_hoi.errors import InputError, check_whole
 from abm_hoi.study import Study
 
 
@@ -73,10 +73,15 @@ def _spelt_out(study: Study, community: Community, length: dict[str, int]) -> St
     """Return the same study in the one form that its tables give back."""
     from abm_hoi.study.drivers import driver_of
 
+    if study.design.key not in ("sweep", "sobol"):
+        raise InputError(f"an ODD document holds a sweep or a Sobol design, not {study.design.key}")
+    for name in set(RUN_LENGTH) & set(study.varied):
+        raise InputError(f"an ODD document has one value of {name}, and this study varies it")
     driver_of(study).check()
     values, sobol = community.parameters, study.sobol
     return replace(
         study,
+        keep_every=None,  # it decides what is stored, and not what runs
         name="".join(c if c.isprintable() else " " for c in study.name),
         model=community.to_dict() | length | {name: values[name] for name in held(study)},
         sobol=sobol

@@ -22,7 +22,7 @@ def run_arguments(file: Path | None, **flags: Any) -> dict[str, Any]:
     settings = {"seed": tables.get("seed")}
     settings |= {name: model[name] for name in RUN_LENGTH if name in model}
     settings |= {name: given.pop(name) for name in (*RUN_LENGTH, "seed") if name in given}
-    if ("sweep" in tables or "sobol" in tables) and not given:
+    if tables.keys() & {"sweep", "sobol", "morris", "latin", "points"} and not given:
         output.note(f"{file} is a study: this takes its fixed values; 'abm-hoi study' varies them.")
     return {"community": Community.from_dict(model).with_parameters(**given), **settings}
 
