@@ -24,7 +24,7 @@ DESIGN = Morris({"beta": [-5, 5], "radius": [1, 4]}, trajectories=6)
 CASES = [
     (Study(model=MODEL, sweep={"beta": [-5, 5]}, replicates=10, top_up=30, keep_every=10), None),
     (Study(model=MODEL, morris=DESIGN, keep_every=10), None),
-    (replace(open_study(RELEASED).study, replicates=6, keep_every=10), RELEASED),
+    (replace(open_study(RELEASED).study, replicates=6, top_up=9, keep_every=10), RELEASED),
 ]
 
 

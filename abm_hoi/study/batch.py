@@ -144,8 +144,8 @@ def _find_parameters(
     """Return the columns that were varied.
 
     A row has the parameters before the reporters, and each iteration runs each setting once. So
-    the parameters are the first columns that are needed to tell an iteration's runs apart. If settings
-    `may_repeat`, as a design's communities do, they are all that differ before the first series.
+    the parameters are the first columns that are needed to tell an iteration's runs apart. If
+    settings `may_repeat`, as a design's do, they are all that differ before the first series.
     """
     constant = {}
     for name in table.columns.drop([*names, *_BOOKKEEPING], errors="ignore"):

@@ -48,7 +48,10 @@ def draw_morris(effects: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.errorbar(
             row.mu_star,
             row.sigma,
-            xerr=np.nan_to_num(row.mu_star_conf),
+            xerr=[
+                [np.nan_to_num(min(row.mu_star_conf, row.mu_star))],
+                [np.nan_to_num(row.mu_star_conf)],
+            ],
             fmt="osD^vPX"[place % 7],
             color=_PARAMETERS[place % len(_PARAMETERS)],
             elinewidth=1,
