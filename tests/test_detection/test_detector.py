@@ -331,3 +331,14 @@ def test_the_correction_recovers_the_truth_from_a_noisy_file():
     assert "never zero for A." in str(quick(path))
     fit = quick(path, includes_focal=True).species["A"].models["hassell"]
     assert fit.coefficients["estimate"].tolist() == pytest.approx([100, 1, 0.8, 0.3], rel=0.1)
+
+
+def test_the_command_keeps_some_rows_and_settles_a_code(cli, tmp_path):
+    north = plants().assign(site="north")
+    north.loc[3, "seeds"] = -999
+    pd.concat([north, plants(0.15).assign(site="south")]).to_csv(tmp_path / "all.csv", index=False)
+    north.drop(3).to_csv(tmp_path / "north.csv", index=False)
+    options = ["--response", "seeds", "--bootstraps", 0, "--seed", 1, "--json"]
+    assert "row 5: -999" in cli("fit", tmp_path / "all.csv", *options).err
+    chosen = cli("fit", tmp_path / "all.csv", *options, "--where", "site=north", "--missing", -999)
+    assert chosen.json["species"] == cli("fit", tmp_path / "north.csv", *options).json["species"]

@@ -48,6 +48,8 @@ def fit(
     ] = False,
     level: Annotated[float, typer.Option(help="Chance of any false discovery.")] = 0.05,
     bootstraps: Annotated[int, typer.Option(help="Refits for the intervals; 0 for none.")] = 400,
+    where: options.Where = None,
+    missing: options.Missing = None,
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
@@ -62,7 +64,9 @@ def fit(
     from abm_hoi.detection import detect
     from abm_hoi.tables import read_table
 
-    table = read_table(file, sheet=sheet, decimal=decimal, encoding=encoding)
+    table = read_table(
+        file, sheet=sheet, decimal=decimal, encoding=encoding, missing=missing, where=where
+    )
     if neighbours:
         neighbours = [
             name.strip()
