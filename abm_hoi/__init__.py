@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from abm_hoi.compiled import CompiledHOIModel
     from abm_hoi.errors import InputError
     from abm_hoi.model import HOIModel
-    from abm_hoi.parts import Competition, Modification, Species
+    from abm_hoi.parameter import Parameter
+    from abm_hoi.parts import Competition, Event, Modification, Species, Trail
     from abm_hoi.simulation import Run, simulate
 
 __version__ = "0.1.0"
@@ -25,12 +26,15 @@ __all__ = [
     "Community",
     "Competition",
     "CompiledHOIModel",
+    "Event",
     "HOIModel",
     "InputError",
     "Modification",
     "Organism",
+    "Parameter",
     "Run",
     "Species",
+    "Trail",
     "simulate",
 ]
 
@@ -38,12 +42,15 @@ _MODULES = {
     "Community": "community",
     "Competition": "parts",
     "CompiledHOIModel": "compiled",
+    "Event": "parts",
     "HOIModel": "model",
     "InputError": "errors",
     "Modification": "parts",
     "Organism": "agents",
+    "Parameter": "parameter",
     "Run": "simulation",
     "Species": "parts",
+    "Trail": "parts",
     "simulate": "simulation",
 }
 __getattr__, __dir__ = lazy.exports(__name__, _MODULES)

@@ -1,36 +1,70 @@
-"""One agent's turn, to be read beside section 2.6 of Van Giel et al."""
+"""One agent's turn, to be read beside section 2.6 of Van Giel et al.
+
+Mesa runs this code, and the compiler reads it: it keeps to what docs/rules.md says compiles.
+"""
 
 from math import tanh
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 from mesa.discrete_space import Cell, CellAgent
 
 from abm_hoi._support import mesa_versions
+from abm_hoi.community import Community
 from abm_hoi.parts import Species
-from abm_hoi.stream import DIRECTIONS
 
-if TYPE_CHECKING:
-    from abm_hoi.model import HOIModel
+
+class Surroundings(Protocol):
+    """What a rule may ask of ``self.model``. `HOIModel` describes each."""
+
+    community: Community
+    tick: int
+    grid: Any
+    targets: int
+    turn_order: Any
+
+    @property
+    def abundances(self) -> dict[str, int]: ...
+    def alpha(self, one: str, other: str) -> float: ...
+    def modifier_at(self, cell: Cell, one: str, other: str) -> float: ...
+    def trail_at(self, cell: Cell, name: str) -> float: ...
+    def habitat_at(self, cell: Cell) -> float: ...
+    def target_of(self, cell: Cell, draw: int) -> Cell: ...
+
+
+class _Membership:
+    """Keeps the counts right when a rule gives an agent another species. Reading costs nothing."""
+
+    def __set__(self, agent: "Organism", species: Species) -> None:
+        before = vars(agent).get("species", species)
+        vars(agent)["species"] = species
+        if before.name != species.name:
+            agent.model.turn_order.transfer(agent, before.name)
 
 
 class Organism(CellAgent):
     """An individual of one species. Override a method to change one rule.
 
+    `pick_neighbouring_cell`, `happens` and `toss_coin` may be called any number of times. The
+    first call of each in a turn uses the draw that the agent was dealt, and further calls draw
+    from Mesa's `random`.
+
+    Args:
+        model: The model that it lives in.
+        species: Its species.
+        cell: The empty cell that it starts in.
+
     >>> class Truce(Organism):
     ...     def win_chance(self, other):
     ...         return 0.0 if self.model.tick < 100 else super().win_chance(other)
-    >>> model = abm_hoi.HOIModel(organism=Truce, seed=1)  # doctest: +SKIP
-
-    `pick_neighbouring_cell`, `happens` and `toss_coin` may be called any number of times. The
-    first call of each in a turn uses the draw that the compiled engine would use, and further
-    calls draw from Mesa's `random`.
+    >>> run = abm_hoi.simulate(organism=Truce, seed=1)  # doctest: +SKIP
     """
 
-    model: "HOIModel"
+    model: Surroundings
     cell: Cell
+    species: Species = _Membership()  # type: ignore[assignment]
     _ids = mesa_versions.AgentNumbers()
 
-    def __init__(self, model: "HOIModel", species: Species, cell: Cell) -> None:
+    def __init__(self, model: Any, species: Species, cell: Cell) -> None:
         super().__init__(model)
         self.species = species
         self.cell = cell
@@ -44,25 +78,41 @@ class Organism(CellAgent):
         target = self.pick_neighbouring_cell()
         if target.is_empty:
             self.reproduce_or_move(target)
-        elif target is not self.cell:
+        elif target is not self.cell and target.agents:
             self.meet(target.agents[0])
 
     def reproduce_or_move(self, target: Cell) -> None:
-        """Leave a newborn in the empty cell `target`, or else move there."""
-        if self.happens(self.species.reproduction):
+        """Leave a newborn in a cell, or else move there.
+
+        Args:
+            target: An empty cell.
+        """
+        if self.happens(self.species.reproduction * self.model.habitat_at(target)):
             self.reproduce(target)
-        else:
+        elif _moves(self):
             self.move_to(target)
 
-    def reproduce(self, target: Cell) -> None:
-        """Put a newborn of the same class and species in `target`."""
-        type(self)(self.model, self.species, target)
+    def reproduce(self, target: Cell) -> Any:
+        """Make a newborn of the same class and species, with the traits that every agent gets.
+
+        Args:
+            target: The empty cell to put it in.
+
+        Returns:
+            The newborn, so that an override can hand its own traits on.
+        """
+        return type(self)(self.model, self.species, target)
 
     def meet(self, other: "Organism") -> None:
-        """Fight `other`, or else swap places."""
+        """Fight, or else swap places.
+
+        Args:
+            other: The agent in the target cell.
+        """
         chance = self.win_chance(other)
         if not self.happens(abs(chance)):
-            self.swap_with(other)
+            if _moves(self):
+                self.swap_with(other)
         elif self.toss_coin() if other.species == self.species else chance > 0:
             target = other.cell
             other.remove()
@@ -71,9 +121,13 @@ class Organism(CellAgent):
             self.remove()
 
     def win_chance(self, other: "Organism") -> float:
-        """Return the chance of a fight, negative if `other` would win it (Eqs. 1 to 3).
+        """Give the chance of a fight (Eqs. 1 to 3).
 
-        Within a species the sign is ignored, and a coin decides.
+        Args:
+            other: The agent that is met.
+
+        Returns:
+            The chance, negative if `other` would win. Within a species a coin decides instead.
         """
         if other.species == self.species:
             return tanh(self.species.self_competition)
@@ -81,7 +135,11 @@ class Organism(CellAgent):
         return tanh(self.model.alpha(*pair) * self.model.modifier_at(other.cell, *pair))
 
     def swap_with(self, other: "Organism") -> None:
-        """Exchange cells with `other`, which keeps its turn if it has not had it."""
+        """Exchange cells.
+
+        Args:
+            other: Another agent, which keeps its turn if it has not had it.
+        """
         here, there = self.cell, other.cell
         self.cell = None
         other.move_to(here)
@@ -90,28 +148,26 @@ class Organism(CellAgent):
     move_to = mesa_versions.move_to
 
     def remove(self) -> None:
-        """Die."""
+        """Die. The agent's `cell` is None from then on."""
         self.model.turn_order.retire(self)
         super().remove()
 
     def pick_neighbouring_cell(self) -> Cell:
-        """Return one of the 8 neighbours, or any other cell if the community is well mixed.
+        """Return a random neighbour, or any other cell if the community is well mixed.
 
-        A step off the edge gives the agent's own cell.
+        A step off the edge, or into a blocked cell, gives the agent's own cell.
         """
-        here, community = self.cell, self.model.community
-        x, y = here.coordinate
         draw, self._target = self._target, None
-        if not community.well_mixed:
-            dx, dy = DIRECTIONS[self.random.randrange(8) if draw is None else draw]
-            return self.model.bordered_cells[x + dx][y + dy] or here
         if draw is None:
-            draw = self.random.randrange(max(community.cells - 1, 1))
-        cell = (x * community.height + y + 1 + draw) % community.cells
-        return self.model.grid[divmod(cell, community.height)]
+            draw = self.random.randrange(self.model.targets)
+        return self.model.target_of(self.cell, draw)
 
     def happens(self, probability: float) -> bool:
-        """Return True with the given probability."""
+        """Return True by chance.
+
+        Args:
+            probability: The chance, from 0 to 1.
+        """
         draw, self._chance = self._chance, None
         return (self.random.random() if draw is None else draw) < probability
 
@@ -119,3 +175,15 @@ class Organism(CellAgent):
         """Return True or False with equal chance."""
         draw, self._coin = self._coin, None
         return self.random.random() < 0.5 if draw is None else draw
+
+
+def take_turn(agent: Organism) -> None:
+    """Die by the species' mortality, whatever the rule, or else step."""
+    if agent.species.mortality > 0 and agent.happens(agent.species.mortality):
+        agent.remove()
+    else:
+        agent.step()
+
+
+def _moves(agent: Organism) -> bool:
+    return agent.species.movement == 1 or agent.happens(agent.species.movement)

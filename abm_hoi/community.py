@@ -4,15 +4,17 @@ The defaults are those of Van Giel et al., "Modification speed and radius of hig
 interactions alter the oscillatory dynamics in an agent-based model", Table 2 and section 2.5.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from abm_hoi._support import files, limits
-from abm_hoi.errors import InputError, check_choice, check_flag, check_whole, unknown
-from abm_hoi.parts import Competition, Modification, Pair, Species, as_parts, store
+from abm_hoi.errors import InputError, check_choice, check_whole, unknown
+from abm_hoi.parameter import Parameter, check_declared, declare, declared, store
+from abm_hoi.parts import Competition, Event, Modification, Pair, Species, Trail, as_parts
 
 STUDY_KEYS = (
     "name",
@@ -28,25 +30,49 @@ STUDY_KEYS = (
     "points",
 )
 RUN_LENGTH = ("steps", "burn_in")  # in a [model] table, but no part of the community
+MAPS = ("habitat", "start")
+PAPER_FIELDS = frozenset(
+    {"width", "height", "torus", "well_mixed", "species", "competitions", "modifications"}
+    | {"initial", "reproduction", "self_competition", "alpha", "beta", "omega", "radius"}
+)
 
 _PAPER_SPECIES = (Species("A"), Species("B"), Species("C"))
 _PAPER_COMPETITIONS = (Competition("A", "B"), Competition("B", "C"), Competition("C", "A"))
 _PAPER_MODIFICATIONS = (Modification("C", ("A", "B")),)
-_HABITAT = ("width", "height", "torus", "well_mixed")
-_PARAMETERS = {
-    "species": ("initial", "reproduction", "self_competition"),
-    "competitions": ("alpha",),
-    "modifications": ("beta", "omega", "radius"),
+_PARTS = {
+    "species": Species,
+    "competitions": Competition,
+    "modifications": Modification,
+    "trails": Trail,
+    "events": Event,
 }
-GROUPS = tuple(_PARAMETERS)  # the keys that hold lists of parts
+GROUPS = tuple(_PARTS)  # the keys that hold lists of parts
 
 
 @dataclass(frozen=True, kw_only=True)
 class Community:
     """Who lives on the grid and how they interact. ``Community()`` is the paper's.
 
-    Competitions and modifications that are left out are those of the paper's that fit the
-    species given. With `well_mixed`, an agent's target is any other cell, not a neighbouring one.
+    Attributes:
+        species: The species, each a `Species` or a table of its fields.
+        competitions: Who beats whom. Left out, they are the paper's that fit the species.
+        modifications: Who changes whose fight. Left out, the paper's if it fits.
+        trails: Fields that species leave, for rules to read.
+        events: Removals, additions and changes of parameters, at given steps.
+        width: Cells along x.
+        height: Cells along y.
+        torus: Whether the edges wrap.
+        well_mixed: Whether an agent's target is any other cell, not a neighbouring one.
+        neighbourhood: ``"moore"`` for 8 neighbours, or ``"von-neumann"`` for 4.
+        schedule: ``"shuffled"``: each agent has one turn per step. ``"random"``: agents are
+            drawn with replacement, newborns at once, and a step is one unit of time.
+        habitat: A map: an array indexed [x, y], a file's path, or a list of rectangles. 0 or
+            a missing value blocks a cell; other values scale the chance of a birth into it.
+        start: A map of the first agents, in place of the species' `initial`: the position of
+            each cell's species as in `Run.grid`, and −1 or a missing value for none.
+
+    Raises:
+        InputError: If a value is not allowed, or a name is no species'.
 
     >>> Community().with_parameters(beta=-25, **{"initial.A": 100}).parameters["beta.C.A.B"]
     -25.0
@@ -55,20 +81,20 @@ class Community:
     species: Sequence[Species] = _PAPER_SPECIES
     competitions: Sequence[Competition] = _PAPER_COMPETITIONS
     modifications: Sequence[Modification] = _PAPER_MODIFICATIONS
-    width: int = 200
-    height: int = 200
-    torus: bool = True
-    well_mixed: bool = False
+    trails: Sequence[Trail] = ()
+    events: Sequence[Event] = ()
+    width: int = declare(200, "Cells along x", low=1, high=limits.CELLS)
+    height: int = declare(200, "Cells along y", low=1, high=limits.CELLS)
+    torus: bool = declare(True, "Whether the edges wrap")
+    well_mixed: bool = declare(False, "Whether an agent's target is any other cell")
+    neighbourhood: str = declare("moore", "8 neighbours or 4", choices=("moore", "von-neumann"))
+    schedule: str = declare("shuffled", "Who acts when", choices=("shuffled", "random"))
+    habitat: Any = None
+    start: Any = None
 
     def __post_init__(self) -> None:
-        store(
-            self,
-            species=as_parts(Species, "species", self.species),
-            width=check_whole("width", self.width, 1, limits.CELLS),
-            height=check_whole("height", self.height, 1, limits.CELLS),
-            torus=check_flag("torus", self.torus),
-            well_mixed=check_flag("well_mixed", self.well_mixed),
-        )
+        check_declared(self)
+        store(self, species=as_parts(Species, "species", self.species))
         names = set(self.names)
         if self.competitions is _PAPER_COMPETITIONS:
             store(self, competitions=[c for c in self.competitions if {c.winner, c.loser} <= names])
@@ -76,9 +102,13 @@ class Community:
         if self.modifications is _PAPER_MODIFICATIONS:
             fits = "C" in names and self.competition("A", "B") is not None
             store(self, modifications=list(self.modifications) if fits else [])
-        store(self, modifications=as_parts(Modification, "modifications", self.modifications))
+        for group, kind in _PARTS.items():
+            store(self, **{group: as_parts(kind, group, getattr(self, group))})
+        store(self, events=tuple(sorted(self.events, key=lambda event: event.step)))
         self._check_size()
         self._check_interactions()
+        self._place_maps()
+        self._check_events()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -103,87 +133,137 @@ class Community:
     def parameters(self) -> dict[str, Any]:
         """Every value under its longest name, such as ``alpha.A.B``."""
         places = {name: getattr(part, field) for name, field, _, _, part in self._places()}
-        return {name: getattr(self, name) for name in _HABITAT} | places
+        return {name: getattr(self, name) for name in declared(self)} | places
 
     def competition(self, one: str, other: str) -> Competition | None:
-        """Return the competition between two species, whichever wins, if there is one."""
+        """Return the competition between two species, whichever wins, if there is one.
+
+        Args:
+            one: A species' name.
+            other: Another's.
+        """
         return next((c for c in self.competitions if {c.winner, c.loser} == {one, other}), None)
+
+    def features_beyond(self, known: Collection[str] = PAPER_FIELDS) -> list[str]:
+        """Return the names of the fields in use that some model of the community does not know.
+
+        Args:
+            known: The bare names of the fields that it knows; by default the paper's.
+        """
+        used = [k for k, v in self.parameters.items() if v != DECLARED[bare(k)].default]
+        used += [name for name in (*GROUPS, *MAPS) if getattr(self, name)]
+        return list(dict.fromkeys(name for name in map(bare, used) if name not in known))
 
     def with_parameters(self, **parameters: Any) -> "Community":
         """Return a copy with new values.
 
-        A bare name (``beta``) sets the value everywhere it occurs. A longer one (``initial.A``,
-        ``alpha.A.B``, ``beta.C.A.B``) sets one place, and takes precedence.
+        Args:
+            **parameters: A bare name (``beta``) sets the value everywhere it occurs. A longer
+                one (``initial.A``, ``alpha.A.B``, ``beta.C.A.B``) sets one place, and takes
+                precedence. ``habitat``, ``start``, ``trails`` and ``events`` are set whole.
+
+        Raises:
+            InputError: If a name is unknown, or a value not allowed.
         """
         if not parameters:
             return self
-        places = list(self._places())
-        self._check_parameter_names(parameters, places)
-        parts: dict[str, Any] = {group: list(getattr(self, group)) for group in _PARAMETERS}
-        for name, field, group, position, _ in places:
-            if name in parameters or field in parameters:
-                value = parameters[name if name in parameters else field]
-                parts[group][position] = replace(parts[group][position], **{field: value})
-        habitat = {name: parameters[name] for name in _HABITAT if name in parameters}
-        return replace(self, **parts, **habitat)
+        if "trails" in parameters:
+            return replace(self, trails=parameters.pop("trails")).with_parameters(**parameters)
+        own = {k: parameters.pop(k) for k in (*declared(self), *MAPS, "events") if k in parameters}
+        if own.get("start", self.start) is not None and "initial" in map(bare, parameters):
+            raise InputError("initial has no effect: the start map places the first agents")
+        return replace(self, **self._parts_with(parameters), **own)
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Community":
-        """Build a community from a ``[model]`` table, less its ``steps`` and ``burn_in``."""
-        known = [*_PARAMETERS, *_HABITAT, *(f for group in _PARAMETERS.values() for f in group)]
-        flat = files.flatten({k: table[k] for k in table if k not in (*_PARAMETERS, *RUN_LENGTH)})
+        """Build a community from a ``[model]`` table, less its ``steps`` and ``burn_in``.
+
+        Args:
+            table: Fields of the community, and parameters by name.
+
+        Raises:
+            InputError: If a key is unknown, or a value not allowed.
+        """
+        whole = (*GROUPS, *MAPS, *declared(cls))
+        own = {key: table[key] for key in whole if key in table}
+        flat = files.flatten({k: table[k] for k in table if k not in (*whole, *RUN_LENGTH)})
         for name in flat:
             if name in STUDY_KEYS:
                 raise InputError(f"{name} belongs at the top of the file, above [model]")
-            check_choice("key", bare(str(name)), [*RUN_LENGTH, *known])
+            check_choice("key", bare(str(name)), dict.fromkeys([*RUN_LENGTH, *whole, *DECLARED]))
         # The parameters may change the counts, so whether the agents fit is decided with them.
-        habitat = {"width": flat.pop("width", 200), "height": flat.pop("height", 200)}
-        groups = {key: table[key] for key in _PARAMETERS if key in table}
         if any(name.startswith("initial") for name in flat):
-            species = as_parts(Species, "species", groups.get("species", _PAPER_SPECIES))
-            groups["species"] = [
+            species = as_parts(Species, "species", own.get("species", _PAPER_SPECIES))
+            own["species"] = [
                 replace(s, initial=flat.get(f"initial.{s.name}", flat.get("initial", s.initial)))
                 for s in species
             ]
-        return cls(**groups, **habitat).with_parameters(**flat)
+        return cls(**own).with_parameters(**flat)
 
     @classmethod
     def from_toml(cls, path: files.PathLike) -> "Community":
-        """Read the ``[model]`` table of a TOML file."""
+        """Read the ``[model]`` table of a TOML file.
+
+        Args:
+            path: The file. The paths of its maps are relative to it.
+
+        Raises:
+            InputError: If the file cannot be read, or does not describe a community.
+        """
         return cls.from_dict(read_file(path)["model"])
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the ``[model]`` table that `from_dict` reads."""
-        table = asdict(self)
-        for modification in table["modifications"]:
-            modification["pair"] = list(modification["pair"])
-        return {name: table[name] for name in _HABITAT} | {g: list(table[g]) for g in _PARAMETERS}
+        """Return the ``[model]`` table that `from_dict` reads, with any maps packed as text."""
+        table = _as_table(self, declared(self))
+        for group in GROUPS:
+            if parts := [_as_table(part, asdict(part)) for part in getattr(self, group)]:
+                table[group] = parts
+            elif group in PAPER_FIELDS:
+                table[group] = []
+        return table | {name: getattr(self, name).pack() for name in MAPS if getattr(self, name)}
 
     def to_toml(self, path: files.PathLike | None = None) -> str:
-        """Return the community as TOML, and write it to `path` if one is given."""
+        """Return the community as TOML.
+
+        Args:
+            path: A file to write it to as well.
+
+        Raises:
+            InputError: If its maps make the text too large to be read again.
+        """
         text = tomli_w.dumps({"model": self.to_dict()})
+        if len(text) > limits.TEXT_FILE_BYTES:
+            raise InputError(
+                f"with its maps this community needs {len(text):,} bytes, but a TOML file may "
+                f"have {limits.TEXT_FILE_BYTES:,}; name the maps' files in it instead"
+            )
         if path is not None:
             files.write_text(path, text)
         return text
 
     def _places(self) -> Iterator[tuple[str, str, str, int, Any]]:
         """Yield each parameter's long name, its field, and its part's group, position and self."""
-        labels = {
-            "species": self.names,
-            "competitions": [f"{c.winner}.{c.loser}" for c in self.competitions],
-            "modifications": [".".join((m.modifier, *m.pair)) for m in self.modifications],
-        }
-        for group, group_fields in _PARAMETERS.items():
+        for group, names in _GROUP_FIELDS.items():
             for position, part in enumerate(getattr(self, group)):
-                for field in group_fields:
-                    yield f"{field}.{labels[group][position]}", field, group, position, part
+                for field in names:
+                    yield f"{field}.{part.label}", field, group, position, part
+
+    def _parts_with(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        places = list(self._places())
+        self._check_parameter_names(parameters, places)
+        parts: dict[str, Any] = {group: list(getattr(self, group)) for group in _GROUP_FIELDS}
+        for name, field, group, position, _ in places:
+            if name in parameters or field in parameters:
+                value = parameters[name if name in parameters else field]
+                parts[group][position] = replace(parts[group][position], **{field: value})
+        return parts
 
     def _check_parameter_names(self, names: Iterable[str], places: list[Any]) -> None:
         long_names = [place[0] for place in places]
-        known = dict.fromkeys([*(place[1] for place in places), *_HABITAT, *long_names])
+        known = dict.fromkeys([*(p[1] for p in places), *declared(self), *MAPS, *long_names])
         for name in names:
             if name not in known:
-                for group, group_fields in _PARAMETERS.items():
+                for group, group_fields in _GROUP_FIELDS.items():
                     if name in group_fields:
                         raise InputError(f"{name} occurs nowhere: the community has no {group}")
                 raise unknown("parameter", name, known)
@@ -193,25 +273,41 @@ class Community:
     def _check_size(self) -> None:
         check_whole("the number of species", len(self.species), 1, limits.SPECIES)
         check_whole("the number of modifications", len(self.modifications), 0, limits.MODIFICATIONS)
-        grid = f"a {self.width}×{self.height} grid"
-        layers = len(self.species) + len(self.modifications)
+        check_whole("the number of trails", len(self.trails), 0, limits.MODIFICATIONS)
+        check_whole("the number of events", len(self.events), 0, limits.EVENTS)
+        layers = len(self.species) + len(self.modifications) + len(self.trails)
         largest = min(limits.CELLS, limits.LAYERED_CELLS // layers)
         if self.cells > largest:
             raise InputError(
-                f"{grid} has {self.cells:,} cells; the limit for this community is {largest:,}"
+                f"a {self.width}×{self.height} grid has {self.cells:,} cells; "
+                f"the limit for this community is {largest:,}"
             )
+
+    def _place_maps(self) -> None:
+        room = self.cells
+        if self.habitat is not None or self.start is not None:
+            from abm_hoi import maps  # NumPy is not needed until here
+
+            size = self.width, self.height
+            habitat = None if self.habitat is None else maps.as_habitat(self.habitat, size)
+            store(self, habitat=habitat)
+            room = room if habitat is None else int((habitat.values > 0).sum())
+            if self.start is not None:
+                store(self, start=maps.as_start(self.start, size, self.names, habitat))
+                return
         agents = sum(species.initial for species in self.species)
-        if agents > self.cells:
+        if agents > room:
             raise InputError(
-                f"{agents:,} initial agents do not fit on {grid} of {self.cells:,} cells; "
-                "lower initial or enlarge the grid"
+                f"{agents:,} initial agents do not fit on a {self.width}×{self.height} grid of "
+                f"{room:,} {'open ' * (room < self.cells)}cells; lower initial or enlarge the grid"
             )
 
     def _check_interactions(self) -> None:
-        names = self.names
-        for name in names:
-            if names.count(name) > 1:
-                raise InputError(f"two species are named {name!r}")
+        names, trails = self.names, [trail.name for trail in self.trails]
+        for kind, listed in (("species", names), ("trails", trails)):
+            for name in listed:
+                if listed.count(name) > 1:
+                    raise InputError(f"two {kind} are named {name!r}")
         competing: set[frozenset[str]] = set()
         for c in self.competitions:
             pair = frozenset(check_choice("species", name, names) for name in (c.winner, c.loser))
@@ -225,10 +321,43 @@ class Community:
                 raise InputError(
                     f"{m.modifier} modifies {m.pair[0]} and {m.pair[1]}, which have no competition"
                 )
+        for trail in self.trails:
+            check_choice("species", trail.source, names)
+
+    def _check_events(self) -> None:
+        """Check all but the names that may be a rule's, which only a model knows."""
+        for event in self.events:
+            try:
+                for name in (*event.remove, *event.add):
+                    check_choice("species", name, self.names)
+                for name in event.set:
+                    if not can_change(name):
+                        raise InputError(f"{name} cannot change during a run")
+                self._parts_with({k: v for k, v in event.set.items() if bare(k) in DECLARED})
+            except InputError as error:
+                raise InputError(f"the event at step {event.step}: {error}") from None
+
+
+_GROUP_FIELDS = {group: tuple(declared(kind)) for group, kind in _PARTS.items() if declared(kind)}
+DECLARED: dict[str, Parameter] = {
+    name: each for kind in (Community, *_PARTS.values()) for name, each in declared(kind).items()
+}
+KEYS = frozenset([*DECLARED, *(field.name for field in fields(Community)), *RUN_LENGTH])
+
+
+def _as_table(part: Any, names: Iterable[str]) -> dict[str, Any]:
+    """Return the fields with these `names`, less those that the paper lacks and nobody has set."""
+    table = {}
+    for name in names:
+        value = getattr(part, name)
+        is_unset = value == DECLARED[name].default if name in DECLARED else value == {}
+        if name in PAPER_FIELDS or not is_unset:
+            table[name] = list(value) if isinstance(value, tuple) else value
+    return table
 
 
 def read_file(path: files.PathLike) -> dict[str, Any]:
-    """Return the tables of a community file or a study file, with ``model`` among them."""
+    """Return the tables of a community file or a study file, with ``model`` and its maps."""
     document = files.read_toml(path)
     for key in document:
         if key not in STUDY_KEYS:
@@ -237,7 +366,17 @@ def read_file(path: files.PathLike) -> dict[str, Any]:
             )
     if not document or not isinstance(document.get("model", {}), dict):
         raise InputError(f"{path} has no [model] table")
-    return {"model": {}} | document
+    return document | {"model": with_maps(document.get("model", {}), Path(path).parent)}
+
+
+def with_maps(table: Mapping[str, Any], folder: files.PathLike = ".") -> dict[str, Any]:
+    """Return a ``[model]`` table whose arrays and map files, found from `folder`, are packed."""
+    given = [name for name in MAPS if table.get(name) is not None]
+    if not given:
+        return dict(table)
+    from abm_hoi import maps
+
+    return {**table} | {name: maps.portable(name, table[name], Path(folder)) for name in given}
 
 
 def bare(parameter: str) -> str:
@@ -247,7 +386,14 @@ def bare(parameter: str) -> str:
 
 def is_whole(parameter: str) -> bool:
     """Whether a parameter, under its bare or a longer name, takes whole numbers only."""
-    return bare(parameter) in ("initial", "radius", "width", "height")
+    return bare(parameter) in DECLARED and DECLARED[bare(parameter)].is_whole
+
+
+def can_change(parameter: str) -> bool:
+    """Whether an event may set a parameter: any of a part or of a rule, but ``initial``."""
+    name = bare(parameter)
+    of_a_part = any(name in names for names in _GROUP_FIELDS.values())
+    return name not in KEYS or (of_a_part and name != "initial")
 
 
 def as_community(community: Community | None, parameters: Mapping[str, Any]) -> Community:

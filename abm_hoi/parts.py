@@ -1,79 +1,105 @@
-"""The parts of a community: species, competitions and modifications."""
+"""The parts of a community: species, competitions, modifications, trails and events."""
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, MISSING, dataclass, fields
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
+from functools import partial
 from typing import Any, TypeVar
 
-from abm_hoi._support import limits
-from abm_hoi.errors import InputError, check_choice, check_number, check_whole
+from abm_hoi._support import files, limits
+from abm_hoi.errors import InputError, check_choice, check_number, check_whole, plain
+from abm_hoi.parameter import check_declared, declare, store
+
+__all__ = ["Competition", "Event", "Modification", "Species", "Trail", "store"]
 
 Pair = tuple[str, str]
+
+_chance = partial(declare, low=0, high=1)
+_strength = partial(declare, low=-limits.STRENGTH, high=limits.STRENGTH)
+_omega = partial(_chance, 1.0, "Speed: the share of the way to its target that it moves per step")
+_radius = partial(declare, 3, "Reach in cells", low=0, high=limits.RADIUS)
+_shape = partial(declare, "square", "Shape of the window", choices=("square", "disc"))
 
 
 @dataclass(frozen=True)
 class Species:
-    """A species with `initial` agents.
+    """A kind of agent.
 
-    `reproduction` is the chance (r) that a step to an empty cell is a birth. Two agents of the
-    species that meet fight with chance tanh(`self_competition`) (Eq. 1).
+    Attributes:
+        name: What the species is called in parameters' names and in results.
+        initial: Agents at the start, in random cells.
+        reproduction: The chance (r) that a step to an empty cell is a birth.
+        self_competition: Two of the species that meet fight with chance tanh of this (Eq. 1).
+        mortality: The chance of dying at the start of a turn.
+        movement: The chance that a move or a swap, once due, takes place.
     """
 
     name: str
     _: KW_ONLY
-    initial: int = 200
-    reproduction: float = 0.005
-    self_competition: float = 0.4
+    initial: int = declare(200, "Agents at the start", low=0, high=limits.CELLS)
+    reproduction: float = _chance(0.005, "Chance that a step to an empty cell is a birth")
+    self_competition: float = _strength(0.4, "Two of a kind fight with chance tanh of this", low=0)
+    mortality: float = _chance(0.0, "Chance of dying at the start of a turn")
+    movement: float = _chance(1.0, "Chance that a move or a swap, once due, takes place")
 
     def __post_init__(self) -> None:
-        name = _check_name("a species' name", self.name)
-        store(
-            self,
-            name=name,
-            initial=check_whole(f"initial of {name}", self.initial, 0, limits.CELLS),
-            reproduction=check_number(f"reproduction of {name}", self.reproduction, 0, 1),
-            self_competition=check_number(
-                f"self_competition of {name}", self.self_competition, 0, limits.STRENGTH
-            ),
-        )
+        store(self, name=_check_name("a species' name", self.name))
+        check_declared(self, self.name)
+
+    @property
+    def label(self) -> str:
+        """What follows a parameter's name to mean this part's, as in ``initial.A``."""
+        return self.name
 
 
 @dataclass(frozen=True)
 class Competition:
-    """`winner` kills `loser` with chance tanh(`alpha`) when they meet (Eq. 2).
+    """One species kills another with chance tanh(α) when they meet (Eq. 2).
 
-    A negative `alpha` reverses the outcome.
+    Attributes:
+        winner: The name of the species that kills.
+        loser: The name of the species that dies.
+        alpha: The strength α. A negative one reverses the outcome.
     """
 
     winner: str
     loser: str
     _: KW_ONLY
-    alpha: float = 0.3
+    alpha: float = _strength(0.3, "The winner kills the loser with chance tanh of this")
 
     def __post_init__(self) -> None:
-        store(
-            self,
-            winner=_check_name("winner", self.winner),
-            loser=_check_name("loser", self.loser),
-            alpha=check_number("alpha", self.alpha, -limits.STRENGTH, limits.STRENGTH),
-        )
-        if self.winner == self.loser:
-            raise InputError(f"{self.winner} is both winner and loser; set its self_competition")
+        winner, loser = _check_name("winner", self.winner), _check_name("loser", self.loser)
+        store(self, winner=winner, loser=loser)
+        check_declared(self)
+        if winner == loser:
+            raise InputError(f"{winner} is both winner and loser; set its self_competition")
+
+    @property
+    def label(self) -> str:
+        """What follows a parameter's name to mean this part's, as in ``alpha.A.B``."""
+        return f"{self.winner}.{self.loser}"
 
 
 @dataclass(frozen=True)
 class Modification:
-    """`modifier` leaves a field m that multiplies the `alpha` of `pair` (Eqs. 3 to 5).
+    """A species leaves a field m that multiplies the α of two others (Eqs. 3 to 5).
 
-    `beta` is the strength, `omega` the share of the way to its target that m moves per step,
-    and `radius` the reach in cells (Chebyshev distance).
+    Attributes:
+        modifier: The name of the species that leaves the field.
+        pair: The names of the two species whose competition changes.
+        beta: The strength β. A window full of the modifier draws m toward 1 + 9β.
+        omega: The speed ω: the share of the way to its target that m moves per step.
+        radius: The reach R, in cells.
+        shape: The window: a ``"square"`` of side 2R + 1, or a ``"disc"`` of radius R.
     """
 
     modifier: str
     pair: Pair
     _: KW_ONLY
-    beta: float = 0.0
-    omega: float = 1.0
-    radius: int = 3
+    beta: float = _strength(0.0, "Strength of the modification")
+    omega: float = _omega()
+    radius: int = _radius()
+    shape: str = _shape()
 
     def __post_init__(self) -> None:
         pair = self.pair
@@ -83,10 +109,8 @@ class Modification:
             self,
             modifier=_check_name("modifier", self.modifier),
             pair=tuple(_check_name("a name in pair", name) for name in pair),
-            beta=check_number("beta", self.beta, -limits.STRENGTH, limits.STRENGTH),
-            omega=check_number("omega", self.omega, 0, 1),
-            radius=check_whole("radius", self.radius, 0, limits.RADIUS),
         )
+        check_declared(self)
         if self.modifier in self.pair:
             raise InputError(
                 f"{self.modifier} cannot modify its own interaction; "
@@ -94,12 +118,97 @@ class Modification:
             )
 
     @property
+    def label(self) -> str:
+        """What follows a parameter's name to mean this part's, as in ``beta.C.A.B``."""
+        return ".".join((self.modifier, *self.pair))
+
+    @property
     def strength(self) -> float:
         """β*: what one agent of the modifier adds to the target of m (Eq. 5)."""
-        return self.beta * 9 / (2 * self.radius + 1) ** 2
+        radius = self.radius
+        if self.shape == "square":
+            return self.beta * 9 / (2 * radius + 1) ** 2
+        quarter = sum(math.isqrt(radius**2 - dx**2) for dx in range(radius + 1))
+        return self.beta * 9 / (4 * quarter + 1)
 
 
-Part = TypeVar("Part", Species, Competition, Modification)
+@dataclass(frozen=True)
+class Trail:
+    """The share of a window's cells that a species holds, followed at a speed. It starts at 0.
+
+    A trail does nothing by itself. A rule reads it with ``self.model.trail_at(cell, name)``.
+
+    Attributes:
+        name: What rules and parameters call the trail.
+        source: The name of the species that leaves it.
+        omega: The speed ω: the share of the way to its target that it moves per step.
+        radius: The reach R, in cells.
+        shape: The window: a ``"square"`` of side 2R + 1, or a ``"disc"`` of radius R.
+    """
+
+    name: str
+    source: str
+    omega: float = _omega()
+    radius: int = _radius()
+    shape: str = _shape()
+
+    def __post_init__(self) -> None:
+        name = _check_name("a trail's name", self.name)
+        store(self, name=name, source=_check_name("source", self.source))
+        check_declared(self, name)
+
+    @property
+    def label(self) -> str:
+        """What follows a parameter's name to mean this part's, as in ``radius.scent``."""
+        return self.name
+
+
+@dataclass(frozen=True)
+class Event:
+    """An experiment on a running model. It sets, then removes, then adds.
+
+    Attributes:
+        step: The step after whose count it acts, counted from the start, burn-in included.
+        remove: For each species' name, the share of its agents that die, chosen at random.
+        add: For each species' name, the number of agents to put in random empty cells.
+        set: New values of parameters, the community's or the rule's, by name.
+    """
+
+    step: int
+    _: KW_ONLY
+    remove: Mapping[str, float] = field(default_factory=dict, hash=False)
+    add: Mapping[str, int] = field(default_factory=dict, hash=False)
+    set: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        remove, add = self._table("remove", "C = 1.0"), self._table("add", "C = 50")
+        store(
+            self,
+            step=check_whole("an event's step", self.step),
+            remove={k: check_number(f"the share of {k} to remove", remove[k], 0, 1) for k in remove},
+            add={k: check_whole(f"the number of {k} to add", add[k], 0, limits.CELLS) for k in add},
+            set={name: plain(value) for name, value in self._table("set", "beta = 0").items()},
+        )
+        if not (self.remove or self.add or self.set):
+            raise InputError(f"the event at step {self.step} needs remove, add or set")
+
+    def _table(self, name: str, example: str) -> dict[str, Any]:
+        table = getattr(self, name)
+        if not isinstance(table, Mapping):
+            raise InputError(f"{name} must be a table, such as {{ {example} }}, not {table!r}")
+        return files.flatten(table)
+
+    def __str__(self) -> str:
+        return ", ".join(
+            [
+                *(f"set {name} to {value}" for name, value in self.set.items()),
+                *(f"remove {100 * share:g}% of {name}" for name, share in self.remove.items()),
+                *(f"add {count:,} of {name}" for name, count in self.add.items()),
+            ]
+        )
+
+
+Part = TypeVar("Part")
 
 
 def as_parts(kind: type[Part], group: str, entries: Any) -> tuple[Part, ...]:
@@ -109,15 +218,15 @@ def as_parts(kind: type[Part], group: str, entries: Any) -> tuple[Part, ...]:
     return tuple(e if isinstance(e, kind) else _part(kind, group, e) for e in entries)
 
 
-def _part(kind: type[Part], group: str, table: Any) -> Part:
-    keys = [field.name for field in fields(kind)]
+def _part(kind: Any, group: str, table: Any) -> Any:
+    keys = [each.name for each in fields(kind)]
     if not isinstance(table, Mapping):
         raise InputError(f"each of {group} must be a table of {', '.join(keys)}, not {table!r}")
     for key in table:
         check_choice(f"key in {group}", key, keys)
-    for field in fields(kind):
-        if field.default is MISSING and field.name not in table:
-            raise InputError(f"{dict(table)} in {group} lacks its {field.name}")
+    for each in fields(kind):
+        if each.default is MISSING and each.default_factory is MISSING and each.name not in table:
+            raise InputError(f"{dict(table)} in {group} lacks its {each.name}")
     return kind(**table)
 
 
@@ -125,9 +234,3 @@ def _check_name(what: str, name: Any) -> str:
     if not isinstance(name, str) or not name.strip() or not name.isprintable() or len(name) > 200:
         raise InputError(f"{what} must be 1 to 200 printable characters, not {name!r:.60}")
     return str(name)
-
-
-def store(frozen: object, **values: Any) -> None:
-    """Set fields of a frozen dataclass while it is being built."""
-    for name, value in values.items():
-        object.__setattr__(frozen, name, value)

@@ -1,68 +1,104 @@
 """Who acts when, and with what luck: the random stream, dealt out to Mesa agents."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from abm_hoi import stream
+from abm_hoi.agents import Organism
 from abm_hoi.community import Community
-
-if TYPE_CHECKING:
-    from abm_hoi.agents import Organism
 
 
 class Schedule:
-    """The rosters of the species, and the order of turns that `abm_hoi.stream` describes."""
+    """The rosters of the living, and the order of turns that `abm_hoi.stream` describes."""
 
     def __init__(self, community: Community, words: stream.Stream) -> None:
         self._community = community
         self._stream = words
-        self._rosters: dict[str, list[Organism]] = {name: [] for name in community.names}
+        self._is_random = community.schedule == "random"
+        everyone: list[Any] = []
+        self._rosters = {name: everyone if self._is_random else [] for name in community.names}
         self._places: dict[Organism, int] = {}
-        self._dead: list[tuple[list[Organism], int]] = []
+        self._gaps: list[tuple[list[Any], int]] = []
+        self._clock = stream.DAWN
         self.abundances = dict.fromkeys(community.names, 0)
 
-    def enrol(self, agent: "Organism") -> None:
-        """Add an agent. Its first turn is in the next step."""
+    def enrol(self, agent: Organism) -> None:
+        """Add an agent to the end of its roster."""
         roster = self._rosters[agent.species.name]
         self._places[agent] = len(roster)
         roster.append(agent)
         self.abundances[agent.species.name] += 1
 
-    def retire(self, agent: "Organism") -> None:
-        """Remove an agent, and cancel its turn if it has not had it."""
+    def retire(self, agent: Organism, name: str | None = None) -> None:
+        """Remove an agent from the species `name`, by default its own, and cancel its turn."""
         if agent in self._places:
-            self._dead.append((self._rosters[agent.species.name], self._places.pop(agent)))
-            self.abundances[agent.species.name] -= 1
+            name = name or agent.species.name
+            roster, place = self._rosters[name], self._places.pop(agent)
+            roster[place] = None
+            self._gaps.append((roster, place))
+            self.abundances[name] -= 1
 
-    def members(self, name: str) -> list["Organism"]:
+    def transfer(self, agent: Organism, name: str) -> None:
+        """Count an agent that was of the species `name` among its new one. It keeps its turn."""
+        if agent in self._places and self._is_random:
+            self.abundances[name] -= 1
+            self.abundances[agent.species.name] += 1
+        elif agent in self._places:
+            self.retire(agent, name)
+            self.enrol(agent)
+
+    def members(self, name: str) -> list[Organism]:
         """Return the living agents of a species."""
-        return [agent for agent in self._rosters[name] if agent in self._places]
+        living = [agent for agent in self._rosters[name] if agent is not None]
+        return [a for a in living if a.species.name == name] if self._is_random else living
 
-    def turns(self) -> Iterator["Organism"]:
-        """Yield each agent that is alive now and still is at its turn, with its draws dealt."""
-        self._close_gaps()
+    def turns(self) -> Iterator[Organism]:
+        """Yield the agent of each turn in a step, with its draws dealt."""
+        self.close_gaps()
+        return self._at_random() if self._is_random else self._shuffled()
+
+    def _shuffled(self) -> Iterator[Organism]:
         agents = [agent for roster in self._rosters.values() for agent in roster]
         words = self._stream.words(len(agents))
         order = np.argsort(words >> 32, kind="stable")
-        words = words[order]
-        if self._community.well_mixed:
-            targets = stream.below(stream.second_words(words), np.uint64(self._community.cells - 1))
-        else:
-            targets = words & 7
-        draws = (order, targets, stream.chances(words), words & 8 > 0)
-        for position, target, chance, coin in zip(*(each.tolist() for each in draws), strict=True):
+        for position, target, chance, coin in self._deal(order, words[order]):
             agent = agents[position]
             if agent in self._places:
                 agent._target, agent._chance, agent._coin = target, chance, coin
                 yield agent
 
-    def _close_gaps(self) -> None:
-        for roster, gap in self._dead:
-            while roster and roster[-1] not in self._places:
+    def _at_random(self) -> Iterator[Organism]:
+        living = self._rosters[self._community.names[0]]
+        while living and self._clock < 1:
+            words = self._stream.peek(len(living))
+            for share, target, chance, coin in self._deal(words >> 32, words):
+                self._stream.skip(1)
+                self._clock += 1 / len(living)
+                agent = living[share * len(living) >> 32]
+                agent._target, agent._chance, agent._coin = target, chance, coin
+                yield agent
+                self.close_gaps()
+                if not living or self._clock >= 1:
+                    break
+        self._clock = self._clock - 1 if living else stream.DAWN
+
+    def _deal(self, who: Any, words: stream.Words) -> Iterator[tuple[int, int, float, bool]]:
+        community = self._community
+        if community.well_mixed:
+            targets = stream.below(stream.second_words(words), np.uint64(community.cells - 1))
+        else:
+            targets = words & (len(stream.DIRECTIONS[community.neighbourhood]) - 1)
+        draws = (who, targets, stream.chances(words), words & 8 > 0)
+        return zip(*(each.tolist() for each in draws), strict=True)
+
+    def close_gaps(self) -> None:
+        """Fill the place of each of the dead with the last survivor of its roster."""
+        for roster, gap in self._gaps:
+            while roster and roster[-1] is None:
                 roster.pop()
             if gap < len(roster):
                 roster[gap] = roster.pop()
                 self._places[roster[gap]] = gap
-        self._dead.clear()
+        self._gaps.clear()

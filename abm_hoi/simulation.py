@@ -1,7 +1,10 @@
 """One run of the model: `simulate` and its result."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import dataclasses
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,17 +13,22 @@ from numpy.typing import NDArray
 from abm_hoi import __version__
 from abm_hoi._support import limits
 from abm_hoi.agents import Organism
-from abm_hoi.community import Community, as_community
+from abm_hoi.community import Community
 from abm_hoi.compiled import CompiledHOIModel
-from abm_hoi.engine import Engine
+from abm_hoi.compiled.compiler.code import Refusal
+from abm_hoi.compiled.rule import compile_rule
+from abm_hoi.engine import Engine, census_table, settle
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.field import Field
 from abm_hoi.model import HOIModel
 from abm_hoi.parts import Pair
+from abm_hoi.rules import check_rule
+from abm_hoi.stream import settle_seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Result = TypeVar("Result")
 STEPS = 30_000
 BURN_IN = 10_000
 ENGINES: dict[str, type[HOIModel | CompiledHOIModel]] = {
@@ -29,14 +37,27 @@ ENGINES: dict[str, type[HOIModel | CompiledHOIModel]] = {
 }
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Run:
     """What a run gave, and all that is needed to repeat it.
 
-    Steps are counted from the start, burn-in included. `abundances` has a row per step after the
-    burn-in. `grid` holds, for each cell [x, y] at the end, the position of its agent's species,
-    or −1; `fields` holds the final m of each modified (winner, loser). `mean_abs_m` has the
-    grid's mean |m| at the steps sampled, a column per modified pair, if it was asked for.
+    Steps are counted from the start, burn-in included.
+
+    Attributes:
+        community: The community as it began, with its events.
+        seed: The seed.
+        burn_in: The number of steps before the first that was recorded.
+        engine: ``"compiled"`` or ``"mesa"``: the one that ran.
+        abundances: The number of agents, a row per step after the burn-in and a column per species.
+        extinction_step: The step in which the first species died out, or None.
+        grid: For each cell [x, y] at the end, the position of its agent's species, or −1.
+        fields: The final m of each modified (winner, loser), indexed [x, y].
+        mean_abs_m: The grid's mean |m| at the steps sampled, a column per modified pair, or None.
+        version: The version of abm-hoi.
+        organism: The agents' class.
+        rule_parameters: The values that the class's `Parameter`s began with.
+        trails: The final value of each named trail, indexed [x, y].
+        traits: The final values of each trait, in the order of `agents`.
     """
 
     community: Community
@@ -49,6 +70,15 @@ class Run:
     fields: dict[Pair, Field]
     mean_abs_m: pd.DataFrame | None
     version: str = __version__
+    organism: type[Organism] = Organism
+    rule_parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
+    trails: dict[str, Field] = dataclasses.field(default_factory=dict)
+    traits: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    @cached_property
+    def agents(self) -> pd.DataFrame:
+        """A row for each agent at the end: its x, y, species and each trait."""
+        return census_table(self.grid, self.community.names, self.traits)
 
     @property
     def steps(self) -> int:
@@ -99,48 +129,102 @@ def simulate(
     steps: int = STEPS,
     burn_in: int = BURN_IN,
     seed: int | None = None,
-    engine: str = "compiled",
+    engine: str | None = None,
     organism: type[Organism] | None = None,
     field_every: int | None = None,
     **parameters: Any,
 ) -> Run:
-    """Run a community, by default the paper's, for `burn_in` steps and then record `steps` more.
+    """Run a community once.
 
-    `parameters` set the community's values by name, as in `Community.with_parameters`. Without a
-    `seed` one is drawn, and kept in the result. Both engines give the same run; a subclass of
-    `Organism` as `organism` needs ``engine="mesa"``. `field_every` samples the mean |m| over the
-    grid (Fig. 7 of the paper) once in that many recorded steps.
+    Args:
+        community: Who lives on the grid; by default the paper's three species.
+        steps: The number of time steps to record. In a step each agent has a turn.
+        burn_in: The number of time steps before those.
+        seed: The seed. Without one, a seed is drawn and kept in the result.
+        engine: ``"compiled"`` or ``"mesa"``, which give the same run. Left out, the rule is
+            compiled if it can be, and else runs on Mesa with a warning.
+        organism: The agents' class, a subclass of `Organism`.
+        field_every: Sample the grid's mean |m| (Fig. 7 of the paper) once in this many steps.
+        **parameters: Values by name: the rule's `Parameter`s, and the community's as in
+            `Community.with_parameters`. The paper varies three: ``beta``, the strength β of the
+            modification; ``omega``, its speed ω per step, from 0 to 1; and ``radius``, its reach
+            R in cells.
+
+    Returns:
+        The abundances at each recorded step, and the final state.
+
+    Raises:
+        InputError: If a value is not allowed, or the engine is ``"compiled"`` and the rule does
+            not compile.
 
     >>> run = simulate(beta=-25, omega=0.01, radius=30, seed=1)
     >>> run.abundances.shape
     (30000, 3)
     """
-    community = as_community(community, parameters)
+    community, values = settle(community, organism, parameters)
     steps, burn_in = check_length(steps, burn_in, len(community.species))
     if field_every is not None:
         field_every = check_whole("field_every", field_every, 1, steps)
-    model = ENGINES[check_choice("engine", engine, ENGINES)](
-        community, organism=organism, seed=seed
-    )
+    seed = settle_seed(seed)
 
-    model.skip(burn_in)
-    if field_every is None:
-        counts, mean_abs_m = model.advance(steps), None
-    else:
-        counts, mean_abs_m = _advance_sampling_fields(model, steps, field_every)
+    def run_on(name: str) -> Run:
+        model = ENGINES[name](community, organism=organism, seed=seed, **values)
+        model.skip(burn_in)
+        if field_every is None:
+            counts, mean_abs_m = model.advance(steps), None
+        else:
+            counts, mean_abs_m = _advance_sampling_fields(model, steps, field_every)
+        recorded = pd.RangeIndex(burn_in + 1, burn_in + steps + 1, name="step")
+        return Run(
+            community=community,
+            seed=model.seed,
+            burn_in=burn_in,
+            engine=name,
+            abundances=pd.DataFrame(counts, recorded, list(community.names), copy=False),
+            extinction_step=model.extinction_step,
+            grid=model.occupancy(),
+            fields=model.fields(),
+            mean_abs_m=mean_abs_m,
+            organism=model.organism,
+            rule_parameters=values,
+            trails=model.trail_maps(),
+            traits={} if model.organism is Organism else model.traits(),
+        )
 
-    recorded = pd.RangeIndex(burn_in + 1, burn_in + steps + 1, name="step")
-    return Run(
-        community=community,
-        seed=model.seed,
-        burn_in=burn_in,
-        engine=engine,
-        abundances=pd.DataFrame(counts, recorded, list(community.names), copy=False),
-        extinction_step=model.extinction_step,
-        grid=model.occupancy(),
-        fields=model.fields(),
-        mean_abs_m=mean_abs_m,
-    )
+    return on_either_engine(engine, run_on)
+
+
+def choose_engine(
+    organism: type[Organism] | None,
+    engine: str | None = None,
+    community: Community | None = None,
+    parameters: Mapping[str, Any] | None = None,
+) -> tuple[str, Any]:
+    """Compile a rule once for many runs; return the engine, and the `organism` to give workers.
+
+    That carries the rule's translation, since a notebook's source does not reach a worker.
+    """
+
+    def prepare(name: str) -> tuple[str, Any]:
+        if name == "mesa" or check_rule(organism) is Organism:
+            return name, organism
+        rule: Any = compile_rule(organism)
+        CompiledHOIModel(community, organism=rule, seed=0, **parameters or {})
+        return name, rule
+
+    return on_either_engine(engine, prepare)
+
+
+def on_either_engine(engine: str | None, use: Callable[[str], Result]) -> Result:
+    """Return ``use(engine)``. For None, try the compiled engine, and warn if Mesa must do."""
+    if engine is not None:
+        return use(check_choice("engine", engine, ENGINES))
+    try:
+        return use("compiled")
+    except Refusal as refusal:
+        message = f"{refusal}\nIt runs on Mesa instead, some hundreds of times as slowly."
+        warnings.warn(message, stacklevel=3)
+    return use("mesa")
 
 
 def check_length(steps: Any, burn_in: Any, series: int) -> tuple[int, int]:

@@ -6,11 +6,17 @@ place the agents. Then, each step, every agent is dealt one 64-bit word, species
     bits 32-63  its place in the order of turns, lowest first
     bits 4-31   the chance, against which a birth or a fight is decided
     bit 3       the coin for a fight within a species
-    bits 0-2    the direction
+    bits 0-2    the direction; bits 0-1 among four neighbours
 
 Within a species the words are dealt along a roster: newborns join its end, and after each step
 the last survivor fills each gap, in the order of the deaths. In a well-mixed community the target
 comes from a second word, the first that SplitMix64 gives when the agent's word is its state.
+
+On the random schedule there is one roster, whose gaps are filled after each turn. A turn takes one
+word, whose high half picks the agent among the N living, and 1/N of a step. A step ends when its
+time is used; what is used beyond that counts toward the next.
+
+An event takes a word for each agent that it removes or adds.
 """
 
 import secrets
@@ -24,9 +30,13 @@ from abm_hoi._support.jit import kernel
 from abm_hoi.community import Community
 from abm_hoi.errors import check_whole
 
-DIRECTIONS = ((-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1))
+DIRECTIONS = {
+    "moore": ((-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1)),
+    "von-neumann": ((-1, 0), (0, -1), (0, 1), (1, 0)),
+}
+DAWN = 2.0**-30  # where the random schedule's clock starts, so that N turns of 1/N fill a step
 
-_GAMMA = 0x9E3779B97F4A7C15
+GAMMA = 0x9E3779B97F4A7C15
 Words = NDArray[Any]  # of uint64
 
 
@@ -43,20 +53,42 @@ class Stream:
     def __init__(self, seed: int) -> None:
         self.state = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
 
+    def peek(self, count: int) -> Words:
+        """Return the next `count` words, without drawing them."""
+        states = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(GAMMA)
+        return _scramble(states + np.uint64(self.state))
+
+    def skip(self, count: int) -> None:
+        """Pass over `count` words."""
+        self.state = (self.state + count * GAMMA) % 2**64
+
     def words(self, count: int) -> Words:
         """Draw the next `count` words."""
-        states = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(_GAMMA)
-        states += np.uint64(self.state)
-        self.state = (self.state + count * _GAMMA) % 2**64
-        return _scramble(states)
+        words = self.peek(count)
+        self.skip(count)
+        return words
+
+    def sample(self, size: int, count: int) -> NDArray[np.int64]:
+        """Draw `count` distinct numbers below `size`."""
+        remaining = (size - np.arange(count)).astype(np.uint64)
+        picks = below(self.words(count), remaining).astype(np.int64)
+        return _draw_without_replacement(size, picks).astype(np.int64)
+
+    def choose(self, allowed: NDArray[np.bool_], count: int) -> NDArray[np.int64]:
+        """Draw `count` distinct cells among the `allowed` ones, as rows of (x, y)."""
+        places = np.argwhere(allowed)
+        return places[self.sample(len(places), count)]
 
     def scatter(self, community: Community) -> list[NDArray[np.int64]]:
-        """Draw distinct cells for the first agents: per species, rows of (x, y)."""
+        """Return the cells of the first agents: per species, rows of (x, y)."""
         counts = [species.initial for species in community.species]
-        remaining = (community.cells - np.arange(sum(counts))).astype(np.uint64)
-        picks = below(self.words(len(remaining)), remaining).astype(np.int64)
-        cells = _draw_without_replacement(community.cells, picks).astype(np.int64)
-        places = np.column_stack(np.divmod(cells, community.height))
+        if community.start is not None:
+            return [np.argwhere(community.start.values == k) for k in range(len(counts))]
+        if community.habitat is None:
+            cells = self.sample(community.cells, sum(counts))
+            places = np.column_stack(np.divmod(cells, community.height))
+        else:
+            places = self.choose(community.habitat.values > 0, sum(counts))
         return np.split(places, np.cumsum(counts)[:-1])
 
 
@@ -72,7 +104,7 @@ def chances(words: Words) -> NDArray[np.float64]:
 
 def second_words(words: Words) -> Words:
     """Return the words that pick the targets in a well-mixed community."""
-    return _scramble(words + np.uint64(_GAMMA))
+    return _scramble(words + np.uint64(GAMMA))
 
 
 def _scramble(states: Words) -> Words:

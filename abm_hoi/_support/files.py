@@ -55,7 +55,11 @@ def unicode_encoding(content: bytes) -> str:
 
 def read_text(path: PathLike) -> str:
     """Return a Unicode file's text with Unix line ends. A legacy code page is not guessed."""
-    content = read_bytes(path)
+    return decode(path, read_bytes(path))
+
+
+def decode(path: PathLike, content: bytes) -> str:
+    """Return the text that `read_text` makes of a file's `content`."""
     try:
         text = content.decode(unicode_encoding(content))
     except UnicodeDecodeError as error:

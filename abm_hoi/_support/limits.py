@@ -3,8 +3,9 @@
 CELLS = 25_000_000
 MESA_CELLS = 1_000_000
 SPECIES = 250
-MODIFICATIONS = 1_000
-LAYERED_CELLS = 250_000_000  # cells × (species + modifications)
+MODIFICATIONS = 1_000  # and as many trails
+EVENTS = 10_000
+LAYERED_CELLS = 250_000_000  # cells × (species + modifications + trails)
 RADIUS = 1_000_000
 STRENGTH = 1_000_000  # |alpha|, |beta| and self_competition
 BURN_IN = 1_000_000_000
@@ -13,3 +14,5 @@ SEED = 2**128 - 1
 DERIVED_SEEDS = 10**15  # seeds that we draw stay below this, to survive a float or a spreadsheet
 STUDY_RUNS = 10_000_000
 TEXT_FILE_BYTES = 10_000_000
+MAP_FILE_BYTES = 300_000_000
+EXACT = 2**53  # whole numbers that a float holds exactly

@@ -3,15 +3,23 @@
 import inspect
 import sys
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from itertools import count
 from types import FunctionType
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import mesa
-from mesa.discrete_space import Cell
+from mesa.discrete_space import (
+    Cell,
+    CellCollection,
+    Grid,
+    OrthogonalMooreGrid,
+    OrthogonalVonNeumannGrid,
+)
 from mesa.experimental.devs import ABMSimulator, DEVSimulator
+
+GRIDS = {"moore": OrthogonalMooreGrid, "von-neumann": OrthogonalVonNeumannGrid}
 
 
 class AgentNumbers(WeakKeyDictionary[mesa.Model, "count[int]"]):
@@ -29,14 +37,50 @@ class Site(Cell):
         return not self._agents
 
 
-def move_to(agent: Any, cell: Cell) -> None:
-    """Move to an empty cell.
+class HabitatSite(Site):
+    """A cell that is blocked where the grid's `habitat` layer is 0.
 
-    This does ``agent.cell = cell``, and updates the grid's `empty` layer, in one call instead of
-    ten. It is most of a turn, and relies on a cell holding one agent at most.
+    A blocked cell is not empty, takes no agent, and is in no neighbourhood.
     """
+
+    habitat: float
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._agents and bool(self.habitat)
+
+    def add_agent(self, agent: Any) -> None:
+        if not self.habitat:
+            raise ValueError(f"the cell at {self.coordinate} is blocked")
+        super().add_agent(agent)
+
+    @cache  # noqa: B019  Mesa clears this cache by name
+    def get_neighborhood(self, radius: int = 1, include_center: bool = False) -> Any:
+        cells = self._neighborhood(radius=radius, include_center=include_center)
+        return CellCollection([cell for cell in cells if cell.habitat], random=self.random)
+
+
+def forget_neighbourhoods() -> None:
+    """Free the neighbourhoods that Mesa keeps of every cell that was ever asked."""
+    for method in (Cell.get_neighborhood, Cell._neighborhood):
+        method.cache_clear()
+
+
+def tries_for_an_empty_cell() -> int:
+    """Return how often ``select_random_empty_cell`` draws before it lists the empty cells."""
+    return 50 if 50 in Grid.select_random_empty_cell.__code__.co_consts else sys.maxsize
+
+
+def move_to(agent: Any, cell: Cell) -> None:
+    """Move.
+
+    Args:
+        cell: An empty cell.
+    """
+    # This does ``agent.cell = cell``, and updates the grid's `empty` layer, in one call instead
+    # of ten. It is most of a turn, and relies on a cell holding one agent at most.
     here = agent._mesa_cell
-    if here is None or cell._agents:
+    if here is None or not cell.is_empty:
         agent.cell = cell
         return
     cell._agents.append(here._agents.pop())

@@ -10,15 +10,10 @@ Why it is fast:
    earlier its move stands, and otherwise it steps back and joins the queue. No one has touched
    its two cells before, so the outcome is exactly that of taking every turn in order.
 2. The queue is a calendar: a bit per short span of the order, so it needs no sorting.
-3. The field is read about twice a tick, so it is never computed whole. Eq. 4 is linear:
-   m = 1 + β* × the window's sum of a *trail*, the exponential average of the modifier's
-   occupancy. A tick adds to the trail only where the modifier stands, with a weight that grows
-   in place of decaying every cell.
-4. A wide window is summed from *strips* that each hold several rows of the trail, and one that
-   covers the grid from a running total. At ω = 1, a few agents are counted where they stood.
-5. A species' agents lie side by side, a cell's number is ``x << row_bits | y``, indices are
+3. The field is never computed whole: see `history`.
+4. A species' agents lie side by side, a cell's number is ``x << row_bits | y``, indices are
    unsigned (numba tests signed ones for wrap-around), and nothing is reference-counted.
-6. On a grid too large for the cache, claims and deposits prefetch their cells.
+5. On a grid too large for the cache, claims prefetch their cells.
 
 An agent's *slot* is ``species << roster_bits | place in the roster``. The grid holds the slot plus
 a *stamp* that grows by the number of slots each tick. An entry older than the last tick counts as
@@ -29,32 +24,16 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import float64, int64, uint32, uint64, void
-from numba.core import cgutils
+from numba import float64, int64, uint32, uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from abm_hoi._support.jit import kernel
+from abm_hoi._support.jit import inlined, kernel
+from abm_hoi.compiled import history
+from abm_hoi.compiled.history import AHEAD, CACHED_CELLS
+from abm_hoi.compiled.instructions import prefetch
 
 Unsigned = Any  # one of numba's unsigned integers
-
-# One modification. A cell of the trail holds its exponential average times `weight`.
-TRAIL = np.dtype(
-    [
-        ("modifier", np.int64),
-        ("strength", np.float64),
-        ("omega", np.float64),
-        ("radius", np.int64),
-        ("strip_bits", np.int64),  # a strip sums 2**strip_bits rows; 0 for no strips
-        ("uniform", np.int64),  # whether every window covers the grid
-        ("weight", np.float64),
-        ("total", np.float64),
-        ("marked", np.int64),  # at omega = 1, how many `marks` there are
-    ]
-)
-
 
 class World(NamedTuple):
     """All that a tick reads and writes."""
@@ -69,7 +48,7 @@ class World(NamedTuple):
     birth_below: NDArray[np.uint32]  # [species]: 28-bit chances below this are births
     alpha: NDArray[np.float64]  # [mover, other], positive if the mover wins
     win_chance: NDArray[np.float64]  # tanh(alpha)
-    pair_trails: NDArray[np.uint64]  # [mover, other]: start and stop in `trails`
+    pair_trails: NDArray[np.uint64]  # [mover, other]: start and stop among the history's trails
     state: NDArray[np.uint64]  # of SplitMix64
     stamp: NDArray[np.uint32]
     grid: NDArray[np.uint32]
@@ -82,24 +61,15 @@ class World(NamedTuple):
     busy: NDArray[np.uint64]  # a bit for each span of the calendar that has a waiting agent
     first: NDArray[np.uint32]  # [span]: slot + 1 of its first agent, or 0
     following: NDArray[np.uint32]  # [slot]: slot + 1 of the next in its span, or 0
-    trails: NDArray[Any]
-    trail_cells: NDArray[np.float64]  # [trail, cell]
-    trail_strips: NDArray[np.float64]
-    marks: NDArray[np.uint32]  # [trail, place in the roster]: where the modifier last stood
+    history: history.History
 
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 LOW_HALF = np.uint64(0xFFFFFFFF)
 ZERO, ONE, HALF = np.uint64(0), np.uint64(1), np.uint64(32)
-LANES = 16  # values in a vector of a window sum; trails end in as many spare ones
-FEW = 1024  # marks that are quicker to count than to lay in a trail
-CACHED_CELLS = 100_000  # on a larger grid, cells are fetched before their use
-AHEAD = np.uint64(64)  # agents
 LAST_STAMP = 2**31
-HEAVIEST = 1e200  # a weight at which the trail is scaled back
 TURNS_PER_CALL = 30_000_000  # then Python gets a chance to see Ctrl-C
 
-inlined = kernel(_nrt=False, forceinline=True)
 
 
 @kernel(_nrt=False)
@@ -120,8 +90,9 @@ def run(w: World, counts: NDArray[np.int64]) -> int:
         failed = _claim(w)
         deaths = _take_turns(w, failed, agents)
         _close_gaps(w, deaths)
-        for k in range(len(w.trails)):
-            _lay_trail(w, k)
+        for k in range(len(w.history.trails)):
+            start, stop = _roster(w, w.history.trails[k].modifier)
+            history.lay(w.history, k, w.cell[start:stop])
         for species in range(len(w.population)):
             counts[tick, species] = w.population[species]
     return len(counts)
@@ -215,7 +186,7 @@ def _claim(w: World) -> Unsigned:
         start, stop = _roster(w, species)
         for slot in range(start, stop):
             if w.nowhere > CACHED_CELLS:
-                _prefetch(w.grid, w.cell[min(slot + AHEAD, stop - ONE)])
+                prefetch(w.grid, w.cell[min(slot + AHEAD, stop - ONE)])
             target = w.cell[slot]
             entry = w.grid[target]
             taken = entry >= oldest
@@ -357,177 +328,4 @@ def _win_chance(w: World, species: Unsigned, rival: Unsigned, cell: Unsigned) ->
     start, stop = w.pair_trails[species, rival, 0], w.pair_trails[species, rival, 1]
     if start == stop:
         return float64(w.win_chance[species, rival])
-    m = 1.0
-    for k in range(start, stop):
-        trail = w.trails[k]
-        if trail.uniform:
-            nearby = trail.total
-        elif trail.omega == 1 and trail.marked <= FEW:
-            nearby = _count_marks(w, k, cell)
-        else:
-            nearby = _window_sum(w, k, int64(cell))
-        m += trail.strength * (nearby / trail.weight)
-    return math.tanh(w.alpha[species, rival] * m)
-
-
-@inlined
-def _lay_trail(w: World, k: Unsigned) -> None:
-    """Age a trail by one tick, and add the modifier's agents to it (Eq. 4)."""
-    trail, cells, strips = w.trails[k], w.trail_cells[k], w.trail_strips[k]
-    start, stop = _roster(w, trail.modifier)
-    bits, strip_bits = uint64(w.row_bits), uint64(trail.strip_bits)
-    if trail.omega == 1:
-        trail.total = 0.0
-        for i in range(uint64(trail.marked if trail.marked > FEW else 0)):
-            cells[w.marks[k, i]] = 0.0
-            if strip_bits:
-                strips[_strip(w.marks[k, i], bits, strip_bits)] = 0.0
-        if not trail.uniform:
-            trail.marked = stop - start
-            for slot in range(start, stop):
-                w.marks[k, slot - start] = w.cell[slot]
-    else:
-        if trail.weight > HEAVIEST:
-            _scale_back(cells, trail.weight)
-            _scale_back(strips, trail.weight)
-            trail.total /= trail.weight
-            trail.weight = 1.0
-        trail.weight /= 1 - trail.omega
-    deposit = trail.omega * trail.weight
-    trail.total += deposit * int64(stop - start)
-    if trail.uniform or (trail.omega == 1 and trail.marked <= FEW):
-        return
-    for slot in range(start, stop):
-        if w.nowhere > CACHED_CELLS:
-            _prefetch(cells, w.cell[min(slot + AHEAD, stop - ONE)])
-        cells[w.cell[slot]] += deposit
-    if strip_bits:
-        for slot in range(start, stop):
-            strips[_strip(w.cell[slot], bits, strip_bits)] += deposit
-
-
-@inlined
-def _strip(cell: Unsigned, row_bits: int, strip_bits: int) -> Unsigned:
-    column = (ONE << row_bits) - ONE
-    return cell >> strip_bits & ~column | cell & column
-
-
-@inlined
-def _scale_back(values: NDArray[np.float64], weight: float) -> None:
-    # What is left of a visit long ago would turn subnormal, which is slow, and cannot move m.
-    for i in range(len(values)):
-        values[i] = values[i] * (1 / weight) if values[i] > 1e-100 * weight else 0.0
-
-
-@inlined
-def _count_marks(w: World, k: Unsigned, cell: Unsigned) -> float:
-    """Count the marks of a trail within its radius of `cell`."""
-    radius, column = w.trails[k].radius, (1 << w.row_bits) - 1
-    x0, x1 = _extent(int64(cell) >> w.row_bits, radius, w.width, w.torus)
-    y0, y1 = _extent(int64(cell) & column, radius, w.height, w.torus)
-    left, wide = uint32(x0 << w.row_bits), uint32(x1 - x0 << w.row_bits)
-    low, high = uint32(y0), uint32(y1 - y0)
-    nearby = uint32(0)
-    for i in range(uint64(w.trails[k].marked)):
-        y = uint32(w.marks[k, i] & uint32(column))
-        x = uint32(uint32(w.marks[k, i] ^ y) - left)
-        y = uint32(y - low)
-        x, y = min(x, uint32(x + uint32(w.nowhere))), min(y, uint32(y + uint32(w.height)))
-        nearby = uint32(nearby + uint32((x < wide) & (y < high)))
-    return float64(nearby)
-
-
-@inlined
-def _window_sum(w: World, k: Unsigned, cell: Unsigned) -> float:
-    """Sum a trail within its radius of `cell`: up to four rectangles, as the window may wrap."""
-    radius = w.trails[k].radius
-    x0, x1 = _extent(cell >> w.row_bits, radius, w.width, w.torus)
-    y0, y1 = _extent(cell & (1 << w.row_bits) - 1, radius, w.height, w.torus)
-    total = 0.0
-    for x_part in range(1 + (x1 > w.width)):
-        left, right = (0, x1 - w.width) if x_part else (x0, min(x1, w.width))
-        for y_part in range(1 + (y1 > w.height)):
-            low, high = (0, y1 - w.height) if y_part else (y0, min(y1, w.height))
-            total += _rectangle_sum(w, k, left, right, low, high)
-    return total
-
-
-@inlined
-def _extent(centre: int, radius: int, size: int, torus: bool) -> tuple[int, int]:
-    """Return a window's start and stop along one axis. The stop is past `size` if it wraps."""
-    if not torus:
-        return max(centre - radius, 0), min(centre + radius + 1, size)
-    if 2 * radius + 1 >= size:
-        return 0, size
-    start = centre - radius + (size if centre < radius else 0)
-    return start, start + 2 * radius + 1
-
-
-@inlined
-def _rectangle_sum(w: World, k: Unsigned, left: int, right: int, low: int, high: int) -> float:
-    cells, bits = w.trail_cells[k], w.trails[k].strip_bits
-    first, last = (left + (1 << bits) - 1) >> bits, right >> bits
-    if not bits or first >= last:
-        return _rows_sum(cells, w.row_bits, left, right, low, high)
-    return (
-        _rows_sum(cells, w.row_bits, left, first << bits, low, high)
-        + _rows_sum(w.trail_strips[k], w.row_bits, first, last, low, high)
-        + _rows_sum(cells, w.row_bits, last << bits, right, low, high)
-    )
-
-
-@inlined
-def _rows_sum(
-    values: NDArray[np.float64], row_bits: int, left: int, right: int, low: int, high: int
-) -> float:
-    total = 0.0
-    for y in range(low, high, LANES):
-        total += _column_sum(values, (left << row_bits) + y, 1 << row_bits, right - left, high - y)
-    return total
-
-
-@intrinsic
-def _column_sum(typing: Any, values: Any, start: Any, stride: Any, rows: Any, length: Any) -> Any:
-    """Sum the first `length` values, `LANES` at most, of `rows` rows that lie `stride` apart.
-
-    The rows are too short for the loops that numba vectorises, so this is one vector load for
-    each row, in LLVM's portable instructions. It may read `LANES` values too many.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, start, stride, rows, length = arguments
-        data = context.make_array(signature.args[0])(context, builder, array).data
-        vector, indices = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(length.type, LANES)
-        lengths = indices(None)
-        for lane in range(LANES):
-            lengths = builder.insert_element(lengths, length, length.type(lane))
-        wanted = builder.icmp_signed("<", indices(list(range(LANES))), lengths)
-        sums = cgutils.alloca_once_value(builder, vector(None))
-        with cgutils.for_range(builder, rows) as row:
-            first = builder.gep(data, [builder.add(start, builder.mul(row.index, stride))])
-            loaded = builder.load(builder.bitcast(first, vector.as_pointer()), align=8)
-            builder.store(builder.fadd(builder.load(sums), loaded), sums)
-        kept = builder.select(wanted, builder.load(sums), vector(None))
-        lanes = [builder.extract_element(kept, length.type(lane)) for lane in range(LANES)]
-        while len(lanes) > 1:
-            half = len(lanes) // 2
-            lanes = [builder.fadd(lanes[i], lanes[i + half]) for i in range(half)]
-        return lanes[0]
-
-    return float64(values, int64, int64, int64, int64), generate
-
-
-@intrinsic
-def _prefetch(typing: Any, values: Any, index: Any) -> Any:
-    """Ask the processor to bring a value into its cache."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        flags = [cgutils.int32_t(flag) for flag in (1, 3, 1)]  # to write, keep close, data
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
-        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(prefetch, [address, *flags])
-        return context.get_dummy_value()
-
-    return void(values, uint64), generate
+    return math.tanh(w.alpha[species, rival] * history.modifier(w.history, start, stop, cell))

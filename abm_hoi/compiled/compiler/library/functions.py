@@ -1,0 +1,195 @@
+"""Python's built-in functions."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from abm_hoi.compiled.compiler.intrinsics import (
+    as_numpys,
+    is_numpys,
+    kind_of,
+    known,
+    like,
+    refuse,
+    smoothly,
+)
+from abm_hoi.compiled.compiler.library.arithmetic import is_finite, is_nan, magnitude
+from abm_hoi.compiled.compiler.library.containers import List, listed
+from abm_hoi.compiled.compiler.objects import helper, replaces
+
+COMPENSATES = sys.version_info >= (3, 12)  # whether `sum` keeps what rounding loses
+ABSENT = object()
+
+
+def _is_float(value: Any) -> bool:
+    return kind_of(value) == "float" or kind_of(value) == "number"
+
+
+@helper
+def power_whole(base: int, exponent: int) -> int:
+    result = 1
+    for _ in range(exponent):
+        result *= base
+    return result
+
+
+@replaces(abs)
+def absolute(x: Any) -> Any:
+    x = known(x)
+    if _is_float(x):
+        return like(magnitude(x), x)
+    return -x if x < 0 else x + 0
+
+
+@replaces(pow)
+def raised(base: Any, exp: Any) -> Any:
+    return base**exp
+
+
+@replaces(divmod)
+def quotient_and_rest(a: Any, b: Any) -> Any:
+    return a // b, a % b
+
+
+@replaces(sum)
+def total(items: Any, start: Any = 0) -> Any:
+    result, lost = start, None
+    for item in items:
+        before, result = result, result + item
+        if COMPENSATES and _is_float(item) and not is_numpys(item):
+            lost = (0.0 if lost is None else lost) + smoothly(_lost, before, item, result)
+    if lost is not None and is_finite(lost):
+        return like(result + lost, result)
+    return result
+
+
+def _lost(a: float, b: float, rounded: float) -> float:
+    return (a - rounded) + b if abs(a) >= abs(b) else (b - rounded) + a
+
+
+@replaces(any)
+def some(items: Any) -> bool:
+    for item in items:
+        if item:
+            return True
+    return False
+
+
+@replaces(all)
+def every(items: Any) -> bool:
+    for item in items:
+        if not item:
+            return False
+    return True
+
+
+@replaces(min)
+def least(*items: Any, key: Any = None, default: Any = ABSENT) -> Any:
+    return _extreme(items[0] if len(items) == 1 else items, key, default, _is_less)
+
+
+@replaces(max)
+def greatest(*items: Any, key: Any = None, default: Any = ABSENT) -> Any:
+    return _extreme(items[0] if len(items) == 1 else items, key, default, _is_more)
+
+
+def _is_less(one: Any, other: Any) -> bool:
+    return one < other
+
+
+def _is_more(one: Any, other: Any) -> bool:
+    return one > other
+
+
+def _extreme(items: Any, key: Any, default: Any, beats: Any) -> Any:
+    best = None
+    for item in items:
+        rank = item if key is None else key(item)
+        if best is None:
+            best = item, rank
+        elif key is None and _is_float(item):
+            if smoothly(beats, rank, best[1]):
+                best = item, rank
+        elif beats(rank, best[1]):
+            best = item, rank
+    if best is not None:
+        return best[0]
+    if kind_of(default) == "static":
+        raise ValueError("min() or max() of nothing")
+    return default
+
+
+@replaces(np.clip)
+def clip(a: Any, a_min: Any, a_max: Any) -> Any:
+    clipped = min(max(a, a_min), a_max)
+    if kind_of(a) == "float" or kind_of(a_min) == "float" or kind_of(a_max) == "float":
+        return as_numpys(a_min + a_max + 0.0 if is_nan(a_min) or is_nan(a_max) else float(clipped))
+    return clipped
+
+
+@replaces(next)
+def first(items: Any, default: Any = ABSENT) -> Any:
+    if kind_of(items) != "generator":
+        refuse("next needs a generator expression")
+    for item in items:
+        return item
+    if kind_of(default) == "static":
+        raise StopIteration
+    return default
+
+
+@replaces(iter)
+def each(items: Any) -> Iterator[Any]:
+    yield from items
+
+
+@replaces(enumerate)
+def numbered(items: Any, start: int = 0) -> Iterator[Any]:
+    for item in items:
+        yield start, item
+        start += 1
+
+
+@replaces(zip)
+def paired(one: Any, other: Any, *, strict: Any = False) -> Iterator[Any]:
+    if kind_of(other) == "generator":
+        refuse("the second argument of zip cannot be a generator; make it a list")
+    others, place = listed(other), 0
+    for item in one:
+        if place == len(others):
+            place += 1
+            break
+        yield item, others[place]
+        place += 1
+    if strict and place != len(others):
+        raise ValueError("the arguments of zip() differ in length")
+
+
+@replaces(map)
+def mapped(function: Any, items: Any) -> Iterator[Any]:
+    for item in items:
+        yield function(item)
+
+
+@replaces(filter)
+def filtered(function: Any, items: Any) -> Iterator[Any]:
+    for item in items:
+        if item if function is None else function(item):
+            yield item
+
+
+@replaces(reversed)
+def backwards(items: Any) -> Iterator[Any]:
+    for place in range(len(items) - 1, -1, -1):
+        yield items[place]
+
+
+@replaces(sorted)
+def in_order(items: Any, *, key: Any = None, reverse: Any = False) -> List:
+    made = listed(items)
+    made.sort(key=key, reverse=reverse)
+    return made
