@@ -36,7 +36,7 @@ class _Membership:
 
     def __set__(self, agent: "Organism", species: Species) -> None:
         before = vars(agent).get("species", species)
-        vars(agent)["species"] = species
+        agent.__dict__["species"] = species
         if before.name != species.name:
             agent.model.turn_order.transfer(agent, before.name)
 

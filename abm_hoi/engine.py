@@ -211,7 +211,9 @@ def settle(
     community = as_community(community, others)
     for event in community.events:
         for name in rules.split(organism, event.set)[1]:
-            check_choice(f"parameter in the event at step {event.step}", bare(name), DECLARED | declared)
+            check_choice(
+                f"parameter in the event at step {event.step}", bare(name), DECLARED | declared
+            )
     return community, {name: each.default for name, each in declared.items()} | own
 
 

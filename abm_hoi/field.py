@@ -56,7 +56,9 @@ def _sizes(radius: int, shape: str, width: int, height: int, torus: bool) -> Who
 
     def cells(first: int, count: int, size: int) -> Any:
         starts = np.arange(size) + first
-        return np.full(size, count) if torus else (starts + count).clip(0, size) - starts.clip(0, size)
+        return (
+            np.full(size, count) if torus else (starts + count).clip(0, size) - starts.clip(0, size)
+        )
 
     sizes = np.zeros((width, height), np.int32)
     for dx, columns, dy, rows in _rectangles(radius, shape, width, height, torus).tolist():

@@ -136,7 +136,7 @@ def _read(name: str, source: Any, folder: Path) -> Map:
         rows, labels = rasters.read(folder / source, categories=name == "start")
         return Map(rows[::-1].T, labels)
     if np.ma.isMaskedArray(source):
-        source = source.astype(float).filled(np.nan)
+        source = np.ma.filled(source.astype(float), np.nan)
     try:
         if np.ndim(source) == 2 and np.size(source) <= limits.CELLS:
             return Map(source)

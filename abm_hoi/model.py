@@ -83,7 +83,9 @@ class HOIModel(Engine):
             for order in (pair, (pair[1], pair[0]))
         }
         names = [trail.name for trail in community.trails]
-        self._trail_layers = dict(zip(names, self.layers[len(community.modifications) :], strict=True))
+        self._trail_layers = dict(
+            zip(names, self.layers[len(community.modifications) :], strict=True)
+        )
         self.turn_order = Schedule(community, self._stream)
         self._adopt(community, self.rule_parameters)
         self._add(*self._scatter())

@@ -10,8 +10,6 @@ from abm_hoi._support import files, limits
 from abm_hoi.errors import InputError, check_choice, check_number, check_whole, plain
 from abm_hoi.parameter import check_declared, declare, store
 
-__all__ = ["Competition", "Event", "Modification", "Species", "Trail", "store"]
-
 Pair = tuple[str, str]
 
 _chance = partial(declare, low=0, high=1)
@@ -185,7 +183,9 @@ class Event:
         store(
             self,
             step=check_whole("an event's step", self.step),
-            remove={k: check_number(f"the share of {k} to remove", remove[k], 0, 1) for k in remove},
+            remove={
+                k: check_number(f"the share of {k} to remove", remove[k], 0, 1) for k in remove
+            },
             add={k: check_whole(f"the number of {k} to add", add[k], 0, limits.CELLS) for k in add},
             set={name: plain(value) for name, value in self._table("set", "beta = 0").items()},
         )

@@ -33,7 +33,9 @@ def parameters_of(organism: type[Organism] | None) -> dict[str, Parameter]:
     found = {name: each for name, each in members.items() if isinstance(each, Parameter)}
     for name in found:
         if name in KEYS or name in (*STUDY_KEYS, *_KEYWORDS):
-            raise InputError(f"a rule's Parameter cannot be named {name}, which means something else")
+            raise InputError(
+                f"a rule's Parameter cannot be named {name}, which means something else"
+            )
     return found
 
 

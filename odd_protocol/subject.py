@@ -52,6 +52,8 @@ def as_subject(table: Mapping[str, Any], changes: Mapping[str, Any] | None = Non
     study = Study.from_dict(table) if table.keys() - {"model", "seed"} else None
     community = study.community if study else Community.from_dict(model)
     community = community.with_parameters(**changes)
+    if beyond := community.features_beyond():
+        raise InputError(f"an ODD document cannot describe the community's {', '.join(beyond)}")
     steps, burn_in = check_length(length[0], length[1], len(community.species))
     seed = study.seed if study else table.get("seed")
     return Subject(

@@ -1,4 +1,6 @@
 import json
+import os
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +11,11 @@ from hypothesis import HealthCheck, settings
 from abm_hoi.cli import main
 
 matplotlib.use("Agg")
+if (
+    "PYTEST_XDIST_WORKER" not in os.environ
+):  # rules are compiled afresh, and not into the user's cache
+    _CACHE = tempfile.TemporaryDirectory()
+    os.environ["ABM_HOI_CACHE"] = _CACHE.name
 settings.register_profile(
     "seeded",
     derandomize=True,

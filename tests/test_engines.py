@@ -17,12 +17,11 @@ from abm_hoi import (
     Community,
     CompiledHOIModel,
     HOIModel,
-    InputError,
     Organism,
     Species,
     simulate,
 )
-from abm_hoi.compiled import kernel
+from abm_hoi.compiled import history, kernel
 from abm_hoi.stream import Stream
 
 
@@ -65,7 +64,7 @@ def test_engines_agree_where_windows_are_summed_from_strips(omega, radius, torus
         radius=radius,
     )
     counts = CompiledHOIModel(community, seed=3).advance(25)[:, 2]
-    assert omega < 1 or counts.min() < kernel.FEW < counts.max()
+    assert omega < 1 or counts.min() < history.FEW < counts.max()
     assert_same_run(community, 3, 25)
 
 
@@ -75,13 +74,13 @@ def test_engines_agree_on_the_papers_community():
 
 def test_engines_agree_on_a_grid_that_is_prefetched():
     community = Community(width=400, height=129).with_parameters(initial=900, beta=-9, omega=0.1)
-    assert CompiledHOIModel(community)._world.nowhere > kernel.CACHED_CELLS
+    assert CompiledHOIModel(community)._state.world.nowhere > kernel.CACHED_CELLS
     assert_same_run(community, 4, 20)
 
 
 def test_engines_agree_when_the_stamps_run_out():
     def age(model):
-        world = model._world
+        world = model._state.world
         leap = kernel.LAST_STAMP - 5 * len(world.cell)
         world.grid[world.grid > 0] += leap
         world.stamp[0] += leap
@@ -192,11 +191,6 @@ def test_agents_removed_between_steps_stay_removed():
         agent.remove()
     model.step()
     assert (model.abundances["B"], model.extinction_step) == (0, 1)
-
-
-def test_the_compiled_engine_refuses_subclassed_agents():
-    with pytest.raises(InputError, match="Mesa engine"):
-        simulate(organism=Pacifist)
 
 
 @pytest.mark.parametrize("engine", [HOIModel, CompiledHOIModel])

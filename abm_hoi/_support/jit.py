@@ -90,7 +90,9 @@ def _sources(name: str) -> str:
     digest = hashlib.sha256()
     module = sys.modules.get(name)
     for other in sorted(_kernel_modules(module) - {name}):
-        digest.update(Path(str(sys.modules[other].__file__)).read_bytes() + _sources(other).encode())
+        digest.update(
+            Path(str(sys.modules[other].__file__)).read_bytes() + _sources(other).encode()
+        )
     return digest.hexdigest()
 
 

@@ -35,4 +35,19 @@ Omega = Annotated[float | None, typer.Option(help="Its speed, from 0 to 1.  [pap
 Radius = Annotated[int | None, typer.Option(help="Its reach in cells.  [paper: 3]")]
 Steps = Annotated[int | None, typer.Option(help="Steps recorded.  [paper: 30000]")]
 BurnIn = Annotated[int | None, typer.Option(help="Steps before recording.  [paper: 10000]")]
-EngineName = Annotated[str, typer.Option(help="compiled or mesa; both give the same run.")]
+EngineName = Annotated[
+    str | None,
+    typer.Option(
+        help="compiled or mesa; both give the same run.  [default: compiled if it can be]"
+    ),
+]
+Organism = Annotated[
+    str | None, typer.Option(metavar="MODULE:CLASS", help="Your own rule, a subclass of Organism.")
+]
+Example = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A model of the gallery, such as reichenbach.")
+]
+Values = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Any parameter, the rule's too; repeatable."),
+]

@@ -1,30 +1,91 @@
 """What a command's FILE and flags describe. FILE is TOML or an ODD document."""
 
+import contextlib
+import sys
+from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from abm_hoi._support import files
 from abm_hoi.cli import output
 from abm_hoi.community import RUN_LENGTH, Community, read_file
+from abm_hoi.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from abm_hoi.study import Study
     from odd_protocol import Document
 
 
-def run_arguments(file: Path | None, **flags: Any) -> dict[str, Any]:
-    """Return the arguments of `simulate` for a file, with the flags that are not None on top."""
+def run_arguments(
+    file: Path | None,
+    *,
+    organism: str | None = None,
+    example: str | None = None,
+    values: Sequence[str] | None = None,
+    **flags: Any,
+) -> dict[str, Any]:
+    """Return the arguments of `simulate` for a file or an example, with the flags on top.
+
+    They hold ``organism``, and the values of its parameters, only if there is a rule.
+    """
+    if file and example:
+        raise InputError(f"give either {file} or --example {example}, not both")
     tables: dict[str, Any] = {"model": {}}
+    rule = import_object(organism, "--organism") if organism else None
     if file:
         tables = _read_odd(file).to_dict() if is_odd(file) else read_file(file)
+    elif example:
+        from abm_hoi import gallery
+
+        setup = gallery.setup(example)
+        rule = rule or setup["organism"]
+        tables["model"] = setup["community"].to_dict() | {name: setup[name] for name in RUN_LENGTH}
     model = tables["model"]
     given = {name: value for name, value in flags.items() if value is not None}
+    given |= dict(map(_assignment, values or ()))
     settings = {"seed": tables.get("seed")}
     settings |= {name: model[name] for name in RUN_LENGTH if name in model}
     settings |= {name: given.pop(name) for name in (*RUN_LENGTH, "seed") if name in given}
     if tables.keys() & {"sweep", "sobol", "morris", "latin", "points"} and not given:
         output.note(f"{file} is a study: this takes its fixed values; 'abm-hoi study' varies them.")
-    return {"community": Community.from_dict(model).with_parameters(**given), **settings}
+    if rule is None:
+        return {"community": Community.from_dict(model).with_parameters(**given), **settings}
+    from abm_hoi import engine, rules
+
+    own, model = rules.split(rule, model)
+    community, own = engine.settle(Community.from_dict(model), rule, own | given)
+    return {"community": community, "organism": rule, **settings, **own}
+
+
+def import_object(name: str, flag: str) -> Any:
+    """Return what ``MODULE:NAME`` names. The module may be a file, or in the present folder."""
+    module_name, _, own_name = name.rpartition(":")
+    if not module_name or not own_name:
+        raise InputError(f"{flag} must be MODULE:NAME, such as my_model:Forest, not {name!r}")
+    path = Path(module_name)
+    if path.suffix == ".py":
+        module_name = path.stem
+    sys.path.insert(0, str(path.resolve().parent))
+    try:
+        module = import_module(module_name)
+    except Exception as error:
+        raise InputError(f"cannot import {module_name}: {type(error).__name__}: {error}") from None
+    if not hasattr(module, own_name):
+        known = [key for key, value in vars(module).items() if callable(value)]
+        raise unknown(f"name in {module_name}", own_name, known)
+    return getattr(module, own_name)
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    """Read ``NAME=VALUE``. The value is a number, true, false or a word."""
+    name, sign, value = (part.strip() for part in text.partition("="))
+    if not (name and sign and value):
+        raise InputError(f"--set must be NAME=VALUE, such as mortality.A=0.01, not {text!r}")
+    for read in (int, float, lambda word: {"true": True, "false": False}[word.lower()]):
+        with contextlib.suppress(ValueError, KeyError):
+            return name, read(value)
+    return name, value
 
 
 def read_study(file: Path) -> "Study":

@@ -34,12 +34,21 @@ def _shrunk(community: Community) -> Community:
     width, height = min(community.width, side), min(community.height, side)
     habitat, room = None, width * height
     if community.habitat is not None:
-        x, y = (np.arange(n) * full // n for n, full in ((width, community.width), (height, community.height)))
+        x, y = (
+            np.arange(n) * full // n
+            for n, full in ((width, community.width), (height, community.height))
+        )
         habitat = community.habitat.values[np.ix_(x, y)]
         room = int((habitat > 0).sum())
     species = [replace(s, initial=room // 3 // len(community.species)) for s in community.species]
     return replace(
-        community, width=width, height=height, habitat=habitat, start=None, species=species, events=()
+        community,
+        width=width,
+        height=height,
+        habitat=habitat,
+        start=None,
+        species=species,
+        events=(),
     )
 
 

@@ -35,6 +35,7 @@ from abm_hoi.compiled.instructions import prefetch
 
 Unsigned = Any  # one of numba's unsigned integers
 
+
 class World(NamedTuple):
     """All that a tick reads and writes."""
 
@@ -69,7 +70,6 @@ LOW_HALF = np.uint64(0xFFFFFFFF)
 ZERO, ONE, HALF = np.uint64(0), np.uint64(1), np.uint64(32)
 LAST_STAMP = 2**31
 TURNS_PER_CALL = 30_000_000  # then Python gets a chance to see Ctrl-C
-
 
 
 @kernel(_nrt=False)

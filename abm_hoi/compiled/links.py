@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 from abm_hoi._support import mesa_versions
 from abm_hoi.community import Community
 
-WINDOW_WORDS = 2**25
-
 
 class Links:
     """Addresses for one run, which hold for as long as this object lives."""
@@ -42,7 +40,10 @@ class Links:
             if key not in self._starts:
                 x, y = divmod(key >> 9, self._community.height)
                 steps = _steps(self._community, x, y, key >> 1 & 255, bool(key & 1))
-                words = [len(steps), *(n for dx, dy in steps for n in (dx * self._stride + dy, dx, dy))]
+                words = [
+                    len(steps),
+                    *(n for dx, dy in steps for n in (dx * self._stride + dy, dx, dy)),
+                ]
                 if self._used + len(words) > len(windows):
                     return -1
                 windows[self._used : self._used + len(words)] = words
@@ -76,7 +77,9 @@ _PYTHONS: dict[str, tuple[Callable[..., float], int]] = {
 }
 
 
-def _steps(community: Community, x: int, y: int, radius: int, centre: bool) -> list[tuple[int, int]]:
+def _steps(
+    community: Community, x: int, y: int, radius: int, centre: bool
+) -> list[tuple[int, int]]:
     """Ask Mesa for the steps from a cell to its neighbourhood, on a grid that is just as wide."""
     sizes = [min(size, 2 * radius + 1) for size in (community.width, community.height)]
     if community.torus:

@@ -56,7 +56,9 @@ class CompiledHOIModel(Engine):
         most = limits.RECORDED_VALUES // len(self.community.species)
         self.ticks_per_step = check_whole("ticks_per_step", ticks_per_step, 1, most)
         self._state: Any
-        if self.organism is Organism and not self.community.features_beyond({*PAPER_FIELDS, "events"}):
+        if self.organism is Organism and not self.community.features_beyond(
+            {*PAPER_FIELDS, "events"}
+        ):
             self._state = PaperState(self.community, self._stream, *self._scatter())
         else:
             self._compile(organism or self.organism, self._scatter())
@@ -98,9 +100,10 @@ class CompiledHOIModel(Engine):
         if isinstance(self._state, PaperState):  # the tuned kernel knows no events
             self._compile(Organism, self._state.agents(), self._state.world.history)
         rule: Any = self._rule
-        models = [partial(kind, organism=rule, **rule_parameters) for kind in (HOIModel, CompiledHOIModel)]
-        code = self._rule.load(community, partial(agreement.check, community, *models))
-        self._state.adopt(community, rule_parameters, code)
+        models = [
+            partial(kind, organism=rule, **rule_parameters) for kind in (HOIModel, CompiledHOIModel)
+        ]
+        self._state.adopt(community, rule_parameters, partial(agreement.check, community, *models))
         self.community, self.rule_parameters = community, rule_parameters
 
     def _add(self, species: NDArray[np.int64], places: Places) -> None:

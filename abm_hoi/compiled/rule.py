@@ -26,7 +26,7 @@ class CompiledRule:
     rule: type[Organism]
     program: Program
 
-    def load(self, community: Community, check: Callable[[], None]) -> Loaded:
+    def load(self, community: Community, check: Callable[[], None] | None) -> Loaded:
         """Return the machine code for a community. New code is kept only if `check` returns."""
         build = Build(self.program, community.features_beyond(()))
         with _LOCK:
@@ -39,6 +39,8 @@ class CompiledRule:
                 self.rule.__name__,
             )
             machine_code = build.compile()
+            if check is None:
+                return Loaded(machine_code)
             loaded = _remember(_LOADED, build.path, Loaded(machine_code))
             try:
                 check()

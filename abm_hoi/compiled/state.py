@@ -1,7 +1,7 @@
 """Lay a run out in the arrays of a compiled rule, and read the state back."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,10 +14,9 @@ from abm_hoi.compiled.compiler import values
 from abm_hoi.compiled.compiler.code import Refusal
 from abm_hoi.compiled.compiler.library import memory
 from abm_hoi.compiled.compiler.library.chance import TWISTER_WORDS
-from abm_hoi.compiled.compiler.machine import Loaded
 from abm_hoi.compiled.compiler.values import Type
 from abm_hoi.compiled.layers import Fields
-from abm_hoi.compiled.links import WINDOW_WORDS, Links
+from abm_hoi.compiled.links import Links
 from abm_hoi.compiled.rule import CompiledRule
 from abm_hoi.compiled.world import alphas
 from abm_hoi.engine import EMPTY, Engine, Places
@@ -27,6 +26,12 @@ from abm_hoi.parameter import declared
 from abm_hoi.parts import Species
 from abm_hoi.stream import DAWN, DIRECTIONS, Stream
 
+_SCRATCH = {
+    **dict.fromkeys(("memo_results", "window_keys", "window_starts"), 1 << memory.MEMO_BITS),
+    "memo_keys": 2 << memory.MEMO_BITS,
+    "arena": memory.ARENA_WORDS,
+    "windows": 2**25,
+}
 _HOMELESS = "a living agent has no cell at the end of a step; remove() it, or move it to one"
 
 
@@ -40,7 +45,7 @@ class RuleState:
         self, model: Engine, rule: CompiledRule, stream: Stream, past: history.History | None
     ) -> None:
         community, self._program = model.community, rule.program
-        self._rule, self._stream = rule.rule, stream
+        self._rule, self._stream = rule, stream
         self._random, self._rng = model.random, model.rng
         self._symbols = {symbol: k for k, symbol in enumerate(self._program.symbols)}
         self._fields = Fields(community, exact=self._program.needs_exact_fields, past=past)
@@ -51,9 +56,25 @@ class RuleState:
         self._set({"clock": DAWN, "tick": model.tick})
         self._link(community)
 
-    def adopt(self, community: Community, parameters: dict[str, Any], code: Loaded) -> None:
-        """Go on with these values, and the machine code for the community's features."""
-        self._community, self._code = community, code
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out addresses, and what is only scratch, so that a model can be copied."""
+        arrays = {name: each for name, each in self._arrays.items() if name not in _SCRATCH}
+        return vars(self) | {"_arrays": arrays, "_links": None, "_code": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._link(self._community)
+        self.adopt(self._community, self._parameters)
+
+    def adopt(
+        self,
+        community: Community,
+        parameters: dict[str, Any],
+        check: Callable[[], None] | None = None,
+    ) -> None:
+        """Go on with these values. Any new machine code that they need must pass `check`."""
+        self._code = self._rule.load(community, check)
+        self._community, self._parameters = community, parameters
         trails = [trail.name for trail in community.trails]
         named = {f"rule.{name}": [value] for name, value in parameters.items()}
         named |= {f"community.{name}": [getattr(community, name)] for name in declared(community)}
@@ -73,7 +94,9 @@ class RuleState:
         self._before(memory.STEP)
         is_random, fields = self._community.schedule == "random", self._fields
         addresses = self._code.address, self._inputs.ctypes.data
-        done, fault = ticks.run(*addresses, is_random, self._memory, fields.past, fields.layers, counts)
+        done, fault = ticks.run(
+            *addresses, is_random, self._memory, fields.past, fields.layers, counts
+        )
         self._after(fault)
         return done
 
@@ -103,12 +126,12 @@ class RuleState:
 
     def traits(self, places: Places) -> dict[str, Any]:
         """Return the values of each trait for the agents in `places`."""
-        program, annotated = self._program, rules.annotated_traits(self._rule)
+        program, annotated = self._program, rules.annotated_traits(self._rule.rule)
         agents = self._arrays["grid"][self._cells(places)].astype(np.int64)
         found: dict[str, Any] = {}
         for name in rules.traits_among([*annotated, *program.traits]):
             if name not in program.traits:
-                found[name] = [getattr(self._rule, name, None)] * len(agents)
+                found[name] = [getattr(self._rule.rule, name, None)] * len(agents)
                 continue
             start, kind = program.traits[name]
             first = agents * program.trait_words + start
@@ -121,7 +144,9 @@ class RuleState:
         """Return a trait's values from its columns of words."""
         own: Any = next(words) if kind.kind in values.SCALARS else None
         if kind.kind in ("bool", "int", "float", "number"):
-            return own != 0 if kind.kind == "bool" else own if kind.kind == "int" else own.view(float)
+            return (
+                own != 0 if kind.kind == "bool" else own if kind.kind == "int" else own.view(float)
+            )
         items = [self._decode(item, words, count) for item in kind.items]
         items = [each if isinstance(each, list) else each.tolist() for each in items]
         if kind.kind in ("str", "enum"):
@@ -130,7 +155,11 @@ class RuleState:
             return [divmod(cell - self._stride - 1, self._stride) for cell in items[0]]
         if kind.kind == "tuple":
             return [*zip(*items, strict=True)] if items else [()] * count
-        return [v if there else None for there, v in zip(own, items[0], strict=True)] if items else [None] * count
+        return (
+            [v if there else None for there, v in zip(own, items[0], strict=True)]
+            if items
+            else [None] * count
+        )
 
     def _set(self, named: dict[str, Any]) -> None:
         for name, value in named.items():
@@ -149,11 +178,12 @@ class RuleState:
         self._links = links = Links(community, self._stride, self._arrays["answered"])
         self._set({f"link.{k}": links.find(*link) for k, link in enumerate(program.links)})
         self._arrays |= {f"table.{k}": table for k, table in enumerate(program.tables)}
-        if "windows" in program.inputs:
-            self._set({"windows": np.empty(WINDOW_WORDS, np.int32)})
-            self._set({"window": links.window_finder(self._arrays["windows"])})
-        if "generator" in program.inputs:
-            self._set({"generator": self._rng.bit_generator.ctypes.bit_generator.value})
+        for name, length in _SCRATCH.items():
+            self._set(
+                {name: np.zeros(length if name in program.inputs else 0, memory.ARRAYS[name])}
+            )
+        self._set({"window": links.window_finder(self._arrays["windows"])})
+        self._set({"generator": self._rng.bit_generator.ctypes.bit_generator.value})
         self._set({"twist": ticks.twist_address(), "modifier": ticks.modifier_address()})
 
     def _act(self, task: int, listed: NDArray[np.int64]) -> None:
@@ -181,7 +211,7 @@ class RuleState:
             self._raise(fault)
 
     def _raise(self, fault: int) -> NoReturn:
-        name, step = self._rule.__name__, self._arrays["tick"][0] + 1
+        name, step = self._rule.rule.__name__, self._arrays["tick"][0] + 1
         if fault == ticks.HOMELESS:
             raise RuntimeError(f"{name}: {_HOMELESS}")
         kind, message, place = self._program.faults[fault - 1]
@@ -226,14 +256,11 @@ def _room(community: Community, trait_words: int) -> dict[str, Any]:
         **dict.fromkeys(("gaps", "unused", "order", "half_sorted"), capacity),
         **dict.fromkeys(("lengths", "abundances"), kinds),
         **dict.fromkeys(("low_digits", "high_digits"), 2**13),
-        **dict.fromkeys(("memo_results", "window_keys", "window_starts"), 2**memory.MEMO_BITS),
-        "memo_keys": 2 << memory.MEMO_BITS,
         "traits": capacity * trait_words,
         "rosters": capacity * kinds,
         "listed": cells,
         "twisted": 2 * TWISTER_WORDS,
         "binomial": 32,
-        "arena": memory.ARENA_WORDS,
     }
     empty = {name: np.zeros(length, memory.ARRAYS[name]) for name, length in lengths.items()}
     return empty | {"kinds": kinds, "capacity": capacity}

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
 from abm_hoi.errors import InputError, check_choice, check_number, check_whole
-from abm_hoi.parts import store
+from abm_hoi.parameter import store
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from abm_hoi._support import files, limits
 from abm_hoi.errors import InputError, check_choice, check_flag, check_number, check_whole
-from abm_hoi.parts import store
+from abm_hoi.parameter import store
 from abm_hoi.study import values
 
 MOST_PARAMETERS = 1000

@@ -11,7 +11,7 @@ import tomli_w
 from abm_hoi._support import files, limits
 from abm_hoi.community import RUN_LENGTH, Community, is_whole
 from abm_hoi.errors import InputError, check_choice, check_whole
-from abm_hoi.parts import store
+from abm_hoi.parameter import store
 from abm_hoi.study import values
 from abm_hoi.study.designs import KINDS, MOST_PARAMETERS, Design, Point, Sobol, Sweep
 

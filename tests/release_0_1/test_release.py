@@ -22,7 +22,7 @@ def test_every_name_can_be_imported():
     assert "Organism" in runpy.run_path(str(HERE / "imports.py"))
 
 
-@pytest.mark.parametrize("engine", ["mesa"])
+@pytest.mark.parametrize("engine", ["mesa", "compiled"])
 @pytest.mark.parametrize("case", TRAJECTORIES)
 def test_a_subclass_keeps_its_trajectory(case, engine):
     name, setting = case.split()

@@ -84,11 +84,11 @@ def test_a_sweep_over_a_rule_states_both_rules():
 def test_the_stated_count_is_the_first_that_reverses_the_winner(beta, radius):
     text = describe(beta=beta, radius=radius).to_markdown()
     fewest = int(re.search(r"where (\d+) or more agents", text)[1])
-    strength = Modification("C", ("A", "B"), beta=beta, radius=radius).strength
+    part = Modification("C", ("A", "B"), beta=beta, radius=radius)
     for count in (fewest - 1, fewest):
-        m, agents = np.ones((3, 3)), np.zeros((3, 3))
-        agents[1, 1] = count
-        field.relax(m, agents, strength, 1.0, radius, True)
+        m, agents = np.ones((3, 3)), np.ones((count, 2), np.int32)
+        window = field.window(part, Community(width=3, height=3, species=[Species("A", initial=0)]))
+        field.relax(m, agents, *window, part.strength, 1.0, True, np.zeros((4, 3), np.int32))
         assert (m[1, 1] < 0) == (count == fewest)
 
 

@@ -20,7 +20,10 @@ def run(
     steps: options.Steps = None,
     burn_in: options.BurnIn = None,
     seed: options.Seed = None,
-    engine: options.EngineName = "compiled",
+    organism: options.Organism = None,
+    example: options.Example = None,
+    values: options.Values = None,
+    engine: options.EngineName = None,
     out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the abundances.")] = None,
     video: Annotated[
         Path | None,
@@ -32,7 +35,16 @@ def run(
 ) -> None:
     """Run the agent model once."""
     arguments = sources.run_arguments(
-        file, beta=beta, omega=omega, radius=radius, steps=steps, burn_in=burn_in, seed=seed
+        file,
+        organism=organism,
+        example=example,
+        values=values,
+        beta=beta,
+        omega=omega,
+        radius=radius,
+        steps=steps,
+        burn_in=burn_in,
+        seed=seed,
     )
     if out:
         output.claim_file(out, "run", files.csv_header(["step", *arguments["community"].names]))
@@ -50,7 +62,16 @@ def run(
     if video:
         write_video(result, video, frames=frames, zoom=zoom)
     if as_json:
-        keys = ("means", "extinct", "extinction_step", "seed", "steps", "burn_in", "version")
+        keys = (
+            "means",
+            "extinct",
+            "extinction_step",
+            "seed",
+            "steps",
+            "burn_in",
+            "engine",
+            "version",
+        )
         output.print_json({key: getattr(result, key) for key in keys})
         return
     print(f"Mean abundance over {result.steps:,} steps, after a burn-in of {result.burn_in:,}:")

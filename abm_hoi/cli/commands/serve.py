@@ -37,4 +37,6 @@ def serve(
         output.note("Open this address in a browser. Ctrl+C stops the server.")
 
     with contextlib.suppress(KeyboardInterrupt):
-        server.serve(community, seed=seed, engine=engine, port=port, on_ready=announce)
+        server.serve(
+            community, seed=seed, engine=engine or "compiled", port=port, on_ready=announce
+        )

@@ -1,16 +1,14 @@
 """``abm-hoi study``."""
 
-import sys
 from contextlib import nullcontext
 from dataclasses import asdict
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from abm_hoi.cli import options, output, sources
-from abm_hoi.errors import InputError, check_choice, unknown
+from abm_hoi.errors import check_choice
 
 if TYPE_CHECKING:
     from abm_hoi.study import Results, StudyEstimate
@@ -56,7 +54,7 @@ def study(
     design = sources.read_study(file)
     folder = out or Path("results") / file.stem
     settings: dict[str, Any] = {
-        "model": _import_class(model) if model else None,
+        "model": sources.import_object(model, "--model") if model else None,
         "outputs": [_output(name) for name in outputs or ()],
         "timeout": timeout,
         "accept_changes": accept_changes,
@@ -90,28 +88,10 @@ def study(
 
 def _output(name: str) -> Any:
     if ":" in name:
-        return _import_class(name)
+        return sources.import_object(name, "--output")
     from abm_hoi.study import outputs
 
     return getattr(outputs, check_choice("output (or MODULE:FUNCTION)", name, outputs.__all__))
-
-
-def _import_class(name: str) -> Any:
-    module_name, _, class_name = name.rpartition(":")
-    if not module_name or not class_name:
-        raise InputError(f"--model must be MODULE:CLASS, such as my_model:Forest, not {name!r}")
-    path = Path(module_name)
-    if path.suffix == ".py":
-        module_name = path.stem
-    sys.path.insert(0, str(path.resolve().parent))
-    try:
-        module = import_module(module_name)
-    except Exception as error:
-        raise InputError(f"cannot import {module_name}: {type(error).__name__}: {error}") from None
-    if not hasattr(module, class_name):
-        classes = [key for key, value in vars(module).items() if isinstance(value, type)]
-        raise unknown(f"class in {module_name}", class_name, classes)
-    return getattr(module, class_name)
 
 
 def _print_estimate(estimate: "StudyEstimate", as_json: bool) -> None:

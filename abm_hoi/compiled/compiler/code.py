@@ -141,7 +141,9 @@ class Code:
                 break
             changed = {k: v for k, v in self.names.items() if v is not at_head.get(k)}
             if not self._widen(carried, changed):
-                last = {key: self.coerce(self.names.get(key, MISSING), carried[key]) for key in carried}
+                last = {
+                    key: self.coerce(self.names.get(key, MISSING), carried[key]) for key in carried
+                }
                 arrivals.append((self.builder.block, last))
                 self.builder.branch(head)
                 break
@@ -163,7 +165,9 @@ class Code:
             return other
         for wrapper, absent in (("maybe", UNSET), ("optional", NONE)):
             if absent in (one, other) or wrapper in (one.kind, other.kind):
-                inner = [t.items[0] if t.kind == wrapper else t for t in (one, other) if t != absent]
+                inner = [
+                    t.items[0] if t.kind == wrapper else t for t in (one, other) if t != absent
+                ]
                 joined = self.join(inner[0], inner[-1])
                 return joined if joined.kind == "conflict" else Type(wrapper, (joined,))
         if one in NUMERIC and other in NUMERIC:
@@ -239,7 +243,9 @@ class Code:
 
     def link(self, *function: Any, word: int = 0) -> Value:
         """Return the address of a function that `abm_hoi.compiled.links` finds for a run."""
-        return self.load(f"link.{self.links.setdefault(function, len(self.links))}", I64(word), np.int64)
+        return self.load(
+            f"link.{self.links.setdefault(function, len(self.links))}", I64(word), np.int64
+        )
 
     def address(self, name: str, index: Any, dtype: Any) -> Any:
         """Return a pointer to an element of the input array `name`."""
@@ -247,7 +253,9 @@ class Code:
         if name not in self.inputs:
             table = self.start.inttoptr(self.function.args[0], I64.as_pointer())
             self.inputs[name] = self.start.load(self.start.gep(table, [I64(len(self.inputs))]))
-        return self.builder.gep(self.builder.inttoptr(self.inputs[name], element.as_pointer()), [index])
+        return self.builder.gep(
+            self.builder.inttoptr(self.inputs[name], element.as_pointer()), [index]
+        )
 
     def load(self, name: str, index: Any, dtype: Any) -> Value:
         """Read an element of an input array."""
@@ -262,7 +270,9 @@ class Code:
         """Write an element of an input array."""
         element = _element(np.dtype(dtype))
         if scalar.type != element:
-            scalar = (self.builder.zext if scalar.type == I1 else self.builder.trunc)(scalar, element)
+            scalar = (self.builder.zext if scalar.type == I1 else self.builder.trunc)(
+                scalar, element
+            )
         self._of(name, self.builder.store(scalar, self.address(name, index, dtype)))
 
     def setting(self, name: str, dtype: Any) -> Value:
@@ -359,7 +369,9 @@ class Junction:
         code.names |= {key: code._phi(kind) for key, kind in differing.items()}
         for block, names in paths:
             code.builder.position_at_end(block)
-            arriving = {key: code.coerce(names.get(key, MISSING), differing[key]) for key in differing}
+            arriving = {
+                key: code.coerce(names.get(key, MISSING), differing[key]) for key in differing
+            }
             for key, value in arriving.items():
                 _connect(code.names[key], value, code.builder.block)
             code.builder.branch(meeting)

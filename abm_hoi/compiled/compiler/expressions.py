@@ -21,9 +21,13 @@ def assign(frame: Frame, target: ast.expr, value: Value) -> None:
     if isinstance(target, ast.Name):
         frame.bind(target.id, value)
     elif isinstance(target, ast.Attribute):
-        objects.set_attribute(frame, frame.value(target.value), attribute_name(frame, target), value)
+        objects.set_attribute(
+            frame, frame.value(target.value), attribute_name(frame, target), value
+        )
     elif isinstance(target, ast.Subscript):
-        objects.special(frame, frame.value(target.value), "setitem", frame.value(target.slice), value)
+        objects.special(
+            frame, frame.value(target.value), "setitem", frame.value(target.slice), value
+        )
     elif isinstance(target, ast.Tuple | ast.List):
         items = _unpack(frame, value, len(target.elts))
         for each, item in zip(target.elts, items, strict=True):
@@ -42,7 +46,9 @@ def attribute_name(frame: Frame, node: ast.Attribute) -> str:
 def closure(frame: Frame, node: ast.FunctionDef | ast.Lambda) -> Value:
     """Return a function that is defined within another."""
     names = [each.arg for each in (*node.args.posonlyargs, *node.args.args)]
-    pairs: list[Any] = [*zip(names[len(names) - len(node.args.defaults) :], node.args.defaults, strict=True)]
+    pairs: list[Any] = [
+        *zip(names[len(names) - len(node.args.defaults) :], node.args.defaults, strict=True)
+    ]
     pairs += zip((each.arg for each in node.args.kwonlyargs), node.args.kw_defaults, strict=True)
     return values.static(Closure(node, frame, {k: frame.value(v) for k, v in pairs if v}))
 
@@ -144,7 +150,9 @@ def _list(node: ast.List, frame: Frame) -> Value:
 
 @evaluate.register
 def _binary(node: ast.BinOp, frame: Frame) -> Value:
-    return operators.arithmetic(frame, type(node.op), frame.value(node.left), frame.value(node.right))
+    return operators.arithmetic(
+        frame, type(node.op), frame.value(node.left), frame.value(node.right)
+    )
 
 
 @evaluate.register
@@ -208,7 +216,10 @@ def _lambda(node: ast.Lambda, frame: Frame) -> Value:
 
 @evaluate.register
 def _comprehension(node: ast.GeneratorExp | ast.ListComp, frame: Frame) -> Value:
-    outermost, inner = frame.value(node.generators[0].iter), Frame(frame.code, frame.function, node, frame, frame)
+    outermost, inner = (
+        frame.value(node.generators[0].iter),
+        Frame(frame.code, frame.function, node, frame, frame),
+    )
 
     def loop(depth: int, consumer: Consumer) -> None:
         clause = node.generators[depth]
@@ -229,7 +240,9 @@ def _comprehension(node: ast.GeneratorExp | ast.ListComp, frame: Frame) -> Value
         objects.iterate(inner, inner.value(clause.iter) if depth else outermost, take)
 
     generator = values.static(lambda consumer: inner.within(lambda: loop(0, consumer)), "generator")
-    return generator if isinstance(node, ast.GeneratorExp) else objects.use(frame, "listed", generator)
+    return (
+        generator if isinstance(node, ast.GeneratorExp) else objects.use(frame, "listed", generator)
+    )
 
 
 @evaluate.register

@@ -169,11 +169,15 @@ class Frame:
                     raise self.refusal(f"{thing:.3g} is too large a whole number; write a float")
                 thing -= 2**64
             return values.number(thing)
-        if type(thing) is str or (isinstance(thing, enum.Enum) and not isinstance(thing, int | str)):
+        if type(thing) is str or (
+            isinstance(thing, enum.Enum) and not isinstance(thing, int | str)
+        ):
             symbol = I64(code.symbols.setdefault(thing, len(code.symbols)))
             return Value(STR if type(thing) is str else ENUM, symbol, constant=thing)
         if type(thing) is range:
-            return values.compound("Range", map(self.constant, (thing.start, thing.stop, thing.step)))
+            return values.compound(
+                "Range", map(self.constant, (thing.start, thing.stop, thing.step))
+            )
         if type(thing) is dict:
             return values.compound("tuple", map(self.constant, thing.items()), dict)
         if type(thing) in (set, frozenset):
@@ -334,9 +338,13 @@ def _match(
     for parameter in (*positional[len(arguments) :], *parameters.kwonlyargs):
         if parameter.arg not in keywords and parameter.arg not in defaults:
             raise caller.refusal(f"{name} needs its argument {parameter.arg}")
-        bound[parameter] = keywords.pop(parameter.arg, None) or defaults[parameter.arg]
+        bound[parameter] = (keywords if parameter.arg in keywords else dict(defaults)).pop(
+            parameter.arg
+        )
     if parameters.kwarg:
-        pairs = [values.compound("tuple", (caller.constant(k), keywords[k]), tuple) for k in keywords]
+        pairs = [
+            values.compound("tuple", (caller.constant(k), keywords[k]), tuple) for k in keywords
+        ]
         bound[parameters.kwarg] = values.compound("tuple", pairs, dict)
     elif keywords:
         raise caller.refusal(f"compiled, {name} takes no argument {next(iter(keywords))}")

@@ -1,6 +1,5 @@
 """The operations that the library cannot state in Python. Each gets the frame, and then values."""
 
-import inspect
 import re
 from collections.abc import Callable
 from functools import partial
@@ -26,8 +25,19 @@ from abm_hoi.compiled.compiler.values import (
     number,
 )
 
+_EVERY_AGENTS = ("model", "unique_id", "pos")
 _RESULTS = {int: INT, float: FLOAT}
-_STEPPED = ("floor", "ceil", "rint", "trunc", "sign", "heaviside", "remainder", "fmod", "floor_divide")
+_STEPPED = (
+    "floor",
+    "ceil",
+    "rint",
+    "trunc",
+    "sign",
+    "heaviside",
+    "remainder",
+    "fmod",
+    "floor_divide",
+)
 create = helper(intrinsic(traits.create))
 
 
@@ -281,7 +291,12 @@ def parent(frame: Frame, cls: Value | None = None, agent: Value | None = None) -
     while method.outer:
         method = method.outer
     cls, agent = cls or frame.lookup("__class__"), agent or method.first
-    if not agent or agent.kind != "Agent" or cls.kind != "static" or cls.thing not in frame.code.rule.__mro__:
+    if (
+        not agent
+        or agent.kind != "Agent"
+        or cls.kind != "static"
+        or cls.thing not in frame.code.rule.__mro__
+    ):
         raise frame.refusal("super() compiles only in a method of an agent")
     return values.compound("Parent", [agent], cls.thing)
 
@@ -305,7 +320,9 @@ def is_instance(frame: Frame, value: Value, classes: Value) -> Value:
     return number(True) if inner is value else Value(BOOL, value.scalar)
 
 
-def _if_set(frame: Frame, agent: Value, name: Value, use: Callable[[Value], Value], default: Any) -> Value:
+def _if_set(
+    frame: Frame, agent: Value, name: Value, use: Callable[[Value], Value], default: Any
+) -> Value:
     agent = expect(frame, agent, "Agent")
     if not isinstance(name.constant, str):
         raise frame.refusal("an attribute's name must be a constant")
@@ -313,10 +330,11 @@ def _if_set(frame: Frame, agent: Value, name: Value, use: Callable[[Value], Valu
     if name.constant in code.facts.traits:
         trait = traits.stored(frame, agent, name.constant)
         if trait.kind == "maybe":
-            return code.branch(Value(BOOL, trait.scalar), lambda: use(trait.items[0]), lambda: default)
-    elif inspect.getattr_static(code.rule, name.constant, traits) is traits:
-        if name.constant not in ("model", "unique_id", "pos"):
-            return default
+            return code.branch(
+                Value(BOOL, trait.scalar), lambda: use(trait.items[0]), lambda: default
+            )
+    elif not hasattr(code.rule, name.constant) and name.constant not in _EVERY_AGENTS:
+        return default
     return use(traits.get(frame, agent, name.constant))
 
 
@@ -349,7 +367,9 @@ def length(frame: Frame, items: Value) -> Value:
 def as_float(frame: Frame, value: Value) -> Value:
     if value.constant in ("inf", "-inf", "nan"):
         return Value(FLOAT, F64(float(value.constant)), constant=float(value.constant))
-    frame.code.pythons.append(frame.code.builder.fadd(expect(frame, value, "float").scalar, F64(-0.0)))
+    frame.code.pythons.append(
+        frame.code.builder.fadd(expect(frame, value, "float").scalar, F64(-0.0))
+    )
     return Value(FLOAT, frame.code.pythons[-1])
 
 

@@ -80,7 +80,7 @@ def cache_folder() -> Path:
     if chosen := os.environ.get("ABM_HOI_CACHE"):
         return Path(chosen) / "rules"
     shared = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    return Path(shared or os.path.expanduser("~/.cache")) / "abm-hoi" / "rules"
+    return Path(shared or os.path.expanduser("~/.cache"), "abm-hoi", "rules")  # noqa: PTH111  never raises
 
 
 @cache

@@ -143,7 +143,9 @@ def attribute(frame: Frame, owner: Value, name: str) -> Value:
     if owner.kind == "static":
         return _static_attribute(frame, owner.thing, name)
     cls = class_of(owner)
-    fields = [field for each in getattr(cls, "__mro__", ()) for field in inspect.get_annotations(each)]
+    fields = [
+        field for each in getattr(cls, "__mro__", ()) for field in inspect.get_annotations(each)
+    ]
     if frame.is_library and name in fields:
         return owner.items[fields.index(name)]
     if hasattr(cls, "getter") and (found := cls.getter(frame, owner, name)):
@@ -189,7 +191,7 @@ def special(frame: Frame, owner: Value, name: str, *arguments: Value) -> Value:
 
 
 def iterate(frame: Frame, items: Value, consumer: Consumer) -> None:
-    """Write `consumer` for each item. A tuple's loop is unrolled, so its items' types may differ."""
+    """Write `consumer` for each item. A tuple's loop is unrolled, so its items may differ."""
     items = present(frame, items, "optional", TypeError, "'NoneType' object is not iterable")
     if items.kind == "generator":
         items.thing(consumer)
@@ -214,7 +216,9 @@ def truth(frame: Frame, value: Value) -> Value:
         return Value(BOOL, code.builder.fcmp_unordered("!=", value.scalar, F64(0)))
     if value.kind == "optional":
         there = Value(BOOL, value.scalar)
-        return code.branch(there, lambda: truth(frame, value.items[0]), lambda: values.number(False))
+        return code.branch(
+            there, lambda: truth(frame, value.items[0]), lambda: values.number(False)
+        )
     if value.kind == "tuple":
         return values.number(bool(value.items))
     if value.kind in ("str", "Table", "conflict") or not (cls or value.kind in ("enum", "method")):
@@ -241,7 +245,13 @@ def _static_attribute(frame: Frame, thing: Any, name: str) -> Value:
     if isinstance(thing, type) and issubclass(frame.code.rule, thing):
         return CLASSES["Agent"].of_class(frame, thing, name)  # type: ignore[attr-defined]
     member = inspect.getattr_static(thing, name, None)
-    is_instance = not isinstance(thing, type | ModuleType) and name not in getattr(thing, "__dict__", ())
-    if is_instance and isinstance(member, FunctionType | property) and type(thing).__module__ != "random":
+    is_instance = not isinstance(thing, type | ModuleType) and name not in getattr(
+        thing, "__dict__", ()
+    )
+    if (
+        is_instance
+        and isinstance(member, FunctionType | property)
+        and type(thing).__module__ != "random"
+    ):
         return bound(frame, member, values.static(thing), type(thing)) or values.NOTHING
     return frame.read((id(thing), name), lambda: getattr(thing, name))

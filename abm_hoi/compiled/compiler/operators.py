@@ -40,8 +40,15 @@ _ARITHMETIC: dict[type, tuple[Any, str, str, str]] = {
     ast.BitOr: (operator.or_, "or_", "", ""),
     ast.BitXor: (operator.xor, "xor", "", ""),
 }
-_ORDER = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "=="}
-_FOLD = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
+_ORDER: dict[type, str] = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "=="}
+_FOLD = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+}
+_OPPOSITES: dict[type, type] = {ast.NotEq: ast.Eq, ast.IsNot: ast.Is, ast.NotIn: ast.In}
 _BY_IDENTITY = ("Agent", "Cell", "Species", "Model", "enum", "static")
 _COMPARABLE = (*_BY_IDENTITY, "str", "tuple", "bool", "int", "float", "number")
 
@@ -61,11 +68,16 @@ def arithmetic(frame: Frame, op: type, left: Value, right: Value) -> Value:
         return Value(BOOL, getattr(code.builder, whole)(left.scalar, right.scalar))
     if left.type == right.type == BOOL:
         raise frame.refusal("NumPy and Python do sums with two flags differently; use int() on one")
-    if fold and VARIES not in (left.constant, right.constant) and right.constant:
-        if not frame.is_raw and not (is_bitwise and FLOAT in (left.type, right.type)):
-            return frame.constant(fold(left.constant, right.constant))
+    is_known = VARIES not in (left.constant, right.constant) and not frame.is_raw
+    is_allowed = not (is_bitwise and FLOAT in (left.type, right.type))
+    if fold and is_known and is_allowed and right.constant:
+        return frame.constant(fold(left.constant, right.constant))
     kinds = {left.type, right.type}
-    if is_bitwise or op in (ast.LShift, ast.RShift) or (kinds <= {BOOL, INT} and _stays_whole(op, right)):
+    if (
+        is_bitwise
+        or op in (ast.LShift, ast.RShift)
+        or (kinds <= {BOOL, INT} and _stays_whole(op, right))
+    ):
         left, right = expect(frame, left, "int"), expect(frame, right, "int")
         if careful and not frame.is_raw:
             return objects.use(frame, f"{careful}_whole", left, right)
@@ -113,7 +125,7 @@ def negate(frame: Frame, test: Value) -> Value:
 
 def compare(frame: Frame, op: type, left: Value, right: Value) -> Value:
     """Write a comparison."""
-    if opposite := {ast.NotEq: ast.Eq, ast.IsNot: ast.Is, ast.NotIn: ast.In}.get(op):
+    if opposite := _OPPOSITES.get(op):
         return negate(frame, compare(frame, opposite, left, right))
     if op is ast.In:
         if hasattr(objects.class_of(right), "__contains__"):
@@ -167,7 +179,9 @@ def _equal(frame: Frame, op: type, left: Value, right: Value) -> Value:
         return number(left.type == right.type)
     if VARIES not in (left.constant, right.constant):
         return number(left.constant == right.constant)
-    return Value(BOOL, code.builder.icmp_signed("==", *values.scalars(left), *values.scalars(right)))
+    return Value(
+        BOOL, code.builder.icmp_signed("==", *values.scalars(left), *values.scalars(right))
+    )
 
 
 def _has_own_equality(value: Value) -> bool:

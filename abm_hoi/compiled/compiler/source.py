@@ -50,7 +50,7 @@ def _find(function: FunctionType) -> Definition:
 
 def _made(node: Definition, code: CodeType) -> bool:
     if isinstance(node, ast.FunctionDef):
-        first = min(each.lineno for each in (node, *node.decorator_list))
+        first = min([node.lineno, *(each.lineno for each in node.decorator_list)])
         return (node.name, first) == (code.co_name, code.co_firstlineno)
     body = node.body
     span = body.lineno, body.end_lineno, body.col_offset, body.end_col_offset
@@ -77,7 +77,9 @@ def _instructions(code: CodeType) -> list[Any]:
         if isinstance(each.argval, CodeType):
             listed.append(_instructions(each.argval))
         elif each.opname not in _INCIDENTAL:
-            value = sorted(map(repr, each.argval)) if type(each.argval) is frozenset else each.argval
+            value = (
+                sorted(map(repr, each.argval)) if type(each.argval) is frozenset else each.argval
+            )
             name = each.opname.replace("LOAD_METHOD", "LOAD_ATTR")
             listed.append((name, None if each.opcode in dis.hasjrel else repr(value)))
     return listed

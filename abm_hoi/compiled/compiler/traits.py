@@ -31,8 +31,10 @@ def check_class(code: Code) -> None:
         names += ["__init__"] * (position > ancestors.index(mesa.Agent))
         for name in names:
             if name in vars(ancestor):
-                if function := getattr(getattr(vars(ancestor)[name], "fget", vars(ancestor)[name]), "__code__", None):
-                    code.place = lambda: f"  {function.co_filename}, line {function.co_firstlineno}"  # noqa: B023
+                if function := getattr(
+                    getattr(vars(ancestor)[name], "fget", vars(ancestor)[name]), "__code__", None
+                ):
+                    code.place = lambda: f"  {function.co_filename}, line {function.co_firstlineno}"
                 advice = "list that class before Organism" if name == "__init__" else "do without"
                 raise code.refusal(f"{ancestor.__name__} defines {name}; {advice}")
 
@@ -77,7 +79,9 @@ def of_member(frame: Frame, agent: Value, name: str, member: Any) -> Value:
         return code.setting(f"rule.{member.name}", type(member.default))
     if member is _ABSENT:  # it may be a trait that is set further on
         known = [each for each in dir(Organism) if each in vars(Organism) and each[0] != "_"]
-        code.postponed.append(objects.no_attribute(frame, agent, name, [*code.facts.traits, *known]))
+        code.postponed.append(
+            objects.no_attribute(frame, agent, name, [*code.facts.traits, *known])
+        )
         code.fail(AttributeError, name)
     if found := objects.bound(frame, member, agent, code.rule):
         return found
@@ -102,7 +106,9 @@ def put(frame: Frame, agent: Value, name: str, value: Value) -> None:
         objects.call(frame, values.static(member.fset), [agent, value])
         return
     if hasattr(member, "__get__") or isinstance(member, objects.Intrinsic):
-        what = "a Parameter, with one value per run" if isinstance(member, Parameter) else "no trait"
+        what = (
+            "a Parameter, with one value per run" if isinstance(member, Parameter) else "no trait"
+        )
         raise frame.refusal(f"{name} is {what}; keep an agent's own value under another name")
     if name not in code.facts.traits:
         first = values.NOTHING if name in DRAWS else _initial(frame, name)

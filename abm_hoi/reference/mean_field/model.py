@@ -17,7 +17,7 @@ import pandas as pd
 from scipy.optimize import root
 
 from abm_hoi._support import limits
-from abm_hoi.community import Community, as_community
+from abm_hoi.community import PAPER_FIELDS, Community, as_community
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.reference.dynamics import Equilibrium, Outcome, Trajectory, Vector, spectrum
 from abm_hoi.reference.flow import HORIZON, Flow
@@ -47,6 +47,8 @@ class MeanField:
     ) -> None:
         self.community = community = as_community(community, parameters)
         self.form = check_choice("form", form, FORMS)
+        if beyond := community.features_beyond({*PAPER_FIELDS, "neighbourhood", "schedule"}):
+            raise InputError(f"the mean field cannot follow the community's {', '.join(beyond)}")
         place = {name: position for position, name in enumerate(community.names)}
         self._start = np.array([s.initial for s in community.species]) / community.cells
         self._present = np.flatnonzero(self._start)

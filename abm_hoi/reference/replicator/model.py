@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from abm_hoi.errors import InputError, check_choice, check_flag, check_number, check_whole
-from abm_hoi.parts import store
+from abm_hoi.parameter import store
 from abm_hoi.reference.dynamics import (
     Equilibrium,
     Outcome,

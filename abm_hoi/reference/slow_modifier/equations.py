@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from abm_hoi._support import limits
 from abm_hoi.errors import InputError, check_choice, check_flag, check_number
-from abm_hoi.parts import store
+from abm_hoi.parameter import store
 from abm_hoi.reference.dynamics import Vector
 
 FASTEST = 1e6

@@ -11,7 +11,7 @@ import pandas as pd
 
 from abm_hoi._support import limits
 from abm_hoi.errors import InputError, check_choice, check_number, check_whole
-from abm_hoi.parts import store
+from abm_hoi.parameter import store
 from abm_hoi.reference.dynamics import (
     Equilibrium,
     Outcome,

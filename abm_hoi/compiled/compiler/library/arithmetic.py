@@ -164,7 +164,9 @@ def _of_one(name: str, source: str, *, overflows: bool) -> Any:
     return replaces(getattr(math, name))(function)
 
 
-for _name in "sin cos tan asin acos atan tanh asinh acosh atanh log2 log10 log1p erf erfc".split():
+for _name in ("sin", "cos", "tan", "asin", "acos", "atan", "tanh", "asinh", "acosh", "atanh"):
+    _of_one(_name, "libm", overflows=False)
+for _name in ("log2", "log10", "log1p", "erf", "erfc"):
     _of_one(_name, "libm", overflows=False)
 for _name in ("exp", "expm1", "sinh", "cosh"):
     _of_one(_name, "libm", overflows=True)

@@ -25,7 +25,7 @@ def _word() -> int:
     return w.twisted[w.drawn - 1]
 
 
-def _running_totals(weights: Any) -> List:
+def _running_totals(weights: Any) -> list[Any]:
     totals, total = [], 0.0
     for weight in weights:
         total += weight
@@ -81,7 +81,7 @@ class Random:
             raise IndexError("Cannot choose from an empty sequence")
         return seq[self._below(len(seq))]
 
-    def choices(self, population: Any, weights: Any = None, *, k: int = 1) -> List:
+    def choices(self, population: Any, weights: Any = None, *, k: int = 1) -> list[Any]:
         if weights is None:
             return [population[int(self.random() * len(population))] for _ in range(k)]
         totals = _running_totals(weights)
@@ -94,7 +94,7 @@ class Random:
             other = self._below(last + 1)
             x[last], x[other] = x[other], x[last]
 
-    def sample(self, population: Any, k: int) -> List:
+    def sample(self, population: Any, k: int) -> list[Any]:
         size, picked = len(population), []
         if not 0 <= k <= size:
             raise ValueError("Sample larger than population or is negative")

@@ -72,6 +72,8 @@ def repeat(items: List, times: int) -> List:
 class Sequence:
     """What follows from a length and items."""
 
+    def __getitem__(self, index: int) -> Any: ...
+
     def __iter__(self) -> Iterator[Any]:
         place = 0
         while place < len(self):

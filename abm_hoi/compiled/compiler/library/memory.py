@@ -84,7 +84,9 @@ class Memory:
             return values.compound("Array", (), name)
         if name in VARIABLES:
             return frame.code.load(name, I64(0), VARIABLES[name])
-        return frame.code.setting(name, np.int64) if name in SETTINGS else frame.code.local(name, INT)
+        return (
+            frame.code.setting(name, np.int64) if name in SETTINGS else frame.code.local(name, INT)
+        )
 
     @staticmethod
     def setter(frame: Frame, owner: Value, name: str, value: Value) -> None:

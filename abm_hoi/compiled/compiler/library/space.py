@@ -164,7 +164,7 @@ class Cells:
         if kind_of(at_most) == "number":
             raise Refusal("at_most must be always an int or always a float")
         most = int(len(self) * at_most) if kind_of(at_most) == "float" and at_most <= 1 else at_most
-        kept = []
+        kept: list[Cell] = []
         for cell in self:
             if len(kept) >= most:
                 break

@@ -34,7 +34,9 @@ class Agent:
     """What Mesa's classes give an agent. The rule's own attributes come first."""
 
     number: int
-    getter, setter, of_class = map(staticmethod, (traits.get, traits.put, traits.of_class))
+    getter = staticmethod(traits.get)
+    setter = staticmethod(traits.put)
+    of_class = staticmethod(traits.of_class)
 
     def __init__(self, model: Model) -> None:
         w.born += 1
@@ -55,7 +57,7 @@ class Agent:
             raise Refusal("an agent that was removed is put in a cell; return after remove()")
         w.grid[cell.number], w.cell[self.number] = self.number, cell.number
 
-    def move_relative(self, direction: Any) -> None:
+    def move_relative(self: Any, direction: Any) -> None:
         (x, y), (dx, dy) = self.cell.coordinate, direction
         is_step = abs(dx) + abs(dy) == 1 or (abs(dx) == abs(dy) == 1 and not uses("neighbourhood"))
         if not is_step or not (w.torus or (0 <= x + dx < w.width and 0 <= y + dy < w.height)):
