@@ -28,7 +28,7 @@ GAMMA, TWEEDIE = 2.0, 1.5
 TAU_LIMITS = (0.05, 100.0)
 FREE_RELIEF = 0.6  # the share of crowding that facilitation may cancel without a penalty
 _TOLERANCE = 1e-6  # the share of the deviance that a step must gain
-_ROUGH_TOLERANCE = 0.01  # the same, of one plant's part in the deviance
+_ROUGH_TOLERANCE = 0.001  # the same for each coefficient, of one plant's part in the deviance
 _STIFFNESS = 10.0
 _LOWEST, _HIGHEST = math.log(TAU_LIMITS[0]), math.log(TAU_LIMITS[1])
 
@@ -75,7 +75,7 @@ def solve(
 
     The columns' effects are `added` (Eqs. 5 and 10) or else multiplied (Eq. 11). The fit is of
     the mean, by quasi-likelihood with a variance ∝ mean ** `power`, or on the `LOG_SCALE`.
-    A `rough` fit, for a bootstrap's draw, may end a tenth of a standard error short of the best.
+    A `rough` fit, for a bootstrap's draw, ends once a step is small beside the standard errors.
     """
     size, problem = len(start), _compress(columns, response, weights, added, power)
     point, trial = _point(start, len(problem.response)), _point(start, len(problem.response))
@@ -105,7 +105,7 @@ def solve(
             # Along τ the deviance is so flat that a small gain may hide a long way to go, and
             # that even slight damping shortens the step.
             near = rough and abs(step[1]) * (1 + damping / 1e-3) < 0.02
-            enough = max(_ROUGH_TOLERANCE / len(response), _TOLERANCE) if near else _TOLERANCE
+            enough = max(near * _ROUGH_TOLERANCE * size / len(response), _TOLERANCE)
             settled = deviance - reached < enough * deviance and damping < 1
             point, trial, deviance = trial, point, reached
             damping = damping * 2**retreats if retreats else max(damping / 5, 1e-10)
