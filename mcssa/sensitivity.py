@@ -10,7 +10,9 @@ from mcssa.cycles import PEAK_REACH
 from mcssa.null import Null
 from mcssa.spectrum import Comparison, Spectrum
 
-POWER = 0.8
+# The trials share the data's limits and scale, which flatters them: sines that 80% of them showed
+# were found by the whole test in 71% to 77%. So they are asked for more.
+POWER = 0.86
 _TRIALS, _FEWEST_TRIALS, _TRIAL_VALUES = 400, 100, 2_000_000
 _DOUBLINGS, _HALVINGS = 7, 3
 

@@ -1,7 +1,7 @@
 """The false-alarm rate and the power of the Monte Carlo SSA test, over seeded series.
 
-Name the parts to run (alarms, power, harder, variants); by default all. The number of surrogates
-sets how fine a p-value is and hardly the chance of a false alarm, so 199 are used unless
+Name the parts to run (alarms, power, detectable, harder, variants); by default all. The number of
+surrogates sets how fine a p-value is and hardly the chance of a false alarm, so 199 are used unless
 --surrogates says otherwise.
 """
 
@@ -97,7 +97,13 @@ def alarms(surrogates: int, kinds: dict[str, Draw] = KINDS) -> Iterable[bool]:
     for length in LENGTHS:
         for name, draw in kinds.items():
             share = flagged(ensemble(name, draw, length), surrogates=surrogates)
-            yield report(f"{name}, {length} points", share, share <= MOST_ALARMS)
+            label = f"{name}, {length} points"
+            # Among the further kinds, an excess is told from chance by four times as many again.
+            if share > MOST_ALARMS and name not in KINDS:
+                report(label, share)
+                label = f"  the same in {5 * SERIES:,} series, those included"
+                share = flagged(ensemble(name, draw, length, 5 * SERIES), surrogates=surrogates)
+            yield report(label, share, share <= MOST_ALARMS)
 
 
 def harder(surrogates: int) -> Iterable[bool]:
@@ -130,15 +136,18 @@ def power(surrogates: int) -> Iterable[bool]:
         share = found(run(series, null=null, **few), 4, 0.2)
         yield report(f"period 4 and amplitude 1 found, null {null}", share)
 
-    print(f"A sine of the stated detectable amplitude found in {FEW_SERIES} series (aim: 80%)")
+
+def detectable(surrogates: int) -> Iterable[bool]:
+    print(f"A sine of the stated detectable amplitude found in {SERIES:,} series (aim: 80%)")
+    rng, fits = np.random.default_rng(2), 40
     for length, period in ((30, 4), (100, 10), (400, 40)):
         series = []
-        for test in run(ensemble("detectable", noisy, length, 30), null="noisy"):
+        for test in run(ensemble("detectable", noisy, length, fits), null="noisy"):
             if np.isfinite(amplitude := test.detectable_amplitude(period)):
-                draws = test.noise[0].sample(length, count=FEW_SERIES // 30, seed=rng)
+                draws = test.noise[0].sample(length, count=SERIES // fits, seed=rng)
                 series += [x + amplitude * sine(rng, length, period) for x in draws]
-        share = found(run(series, **few), period, period**2 / length)
-        yield report(f"{length} points, period {period}", share, 0.7 <= share <= 0.9)
+        share = found(run(series, surrogates=surrogates), period, period**2 / length)
+        yield report(f"{length} points, period {period}", share, 0.75 <= share <= 0.85)
 
 
 def variants(surrogates: int) -> Iterable[bool]:
@@ -187,7 +196,7 @@ def variants(surrogates: int) -> Iterable[bool]:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mcssa.SSAWarning)
     parts: dict[str, Callable[[int], Iterable[bool]]] = {
-        part.__name__: part for part in (alarms, power, harder, variants)
+        part.__name__: part for part in (alarms, power, detectable, harder, variants)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART")
