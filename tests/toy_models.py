@@ -8,7 +8,7 @@ import time
 import mesa
 import numpy as np
 
-from abm_hoi import HOIModel, Organism
+from abm_hoi import HOIModel, Organism, Parameter
 
 
 class Ishigami(mesa.Model):
@@ -88,6 +88,22 @@ class Tide(mesa.Model):
 
     def step(self):
         self.datacollector.collect(self)
+
+
+class Mortal(Organism):
+    lifespan = Parameter(500, "Steps that an agent lives", low=1)
+    age: int = 0
+
+    def step(self):
+        self.age += 1
+        if self.age > self.lifespan:
+            self.remove()
+        else:
+            super().step()
+
+
+class MortalModel(HOIModel):
+    organism = Mortal
 
 
 class Hermit(Organism):

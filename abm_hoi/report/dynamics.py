@@ -11,7 +11,7 @@ from abm_hoi.report.responses import MOST_SERIES, Responses
 from abm_hoi.simulation import Run
 from abm_hoi.study import cycles as analysis
 from abm_hoi.study.results import Results
-from abm_hoi.study.values import as_data
+from abm_hoi.study.values import shown
 from abm_hoi.viz import studies, style
 from abm_hoi.viz.document import Block, Notice, Picture, Table, cell_text
 from abm_hoi.viz.runs import draw_abundances
@@ -161,7 +161,7 @@ def mean_field(results: Results, run: Any, periods: "pd.Series[float]") -> list[
 
 def _label(setting: dict[str, Any]) -> str:
     return ", ".join(
-        f"{name} = {cell_text(value if pd.api.types.is_scalar(value) else as_data(value)):.40}"
+        f"{name} = {cell_text(value if pd.api.types.is_scalar(value) else shown(value)):.40}"
         for name, value in setting.items()
         if value is not pd.NA
     )

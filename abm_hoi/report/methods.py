@@ -1,11 +1,16 @@
 """What was run, and with which software."""
 
 import json
+from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 
-from abm_hoi.community import RUN_LENGTH, Community
+from abm_hoi._support import files
+from abm_hoi.community import MAPS, PAPER_FIELDS, RUN_LENGTH, bare
 from abm_hoi.errors import InputError
+from abm_hoi.parameter import declared
+from abm_hoi.study.batch import BATCH_RUN
 from abm_hoi.study.results import Results
 from abm_hoi.viz.document import Block, Listing, Notice, Table, cell_text
 
@@ -30,8 +35,8 @@ def describe(results: Results) -> list[Block]:
     blocks += [
         Notice(f"In {count:,} of the runs: {note}.") for note, count in results.notes.items()
     ]
-    if results.is_compiled:
-        blocks += _community(results.study.community, results.study.varied)
+    if results.has_species and results.model != BATCH_RUN:
+        blocks += _community(results)
     blocks += design(results)
     for sitting in {tuple(entry.items())[1:]: entry for entry in results.provenance}.values():
         software = ", ".join(
@@ -59,29 +64,39 @@ def design(results: Results) -> list[Block]:
         return [text.strip(), Listing(json.dumps(study.to_dict(), indent=1), "The study")]
 
 
-def _community(community: Community, varied: tuple[str, ...]) -> list[Block]:
-    def value(name: str, place: str = "") -> str:
-        long_name = f"{name}.{place}" if place else name
-        return "varied" if {name, long_name} & {*varied} else cell_text(parameters[long_name])
+def _community(results: Results) -> list[Block]:
+    """Return the values of the community and the rule, less new features that are not in use."""
+    study, rule = results.study, results.rule_defaults
+    first = next(study.points()).parameters
+    try:
+        community = study.community_at(first, without=rule)
+    except InputError:  # the model has arguments of its own, which the study's file shows
+        return []
+    fixed = community.parameters | {name: study.model.get(name, rule[name]) for name in rule}
+    used = {*PAPER_FIELDS, *community.features_beyond(), *map(bare, study.varied), *rule}
 
-    def values(place: str, *names: str) -> str:
-        return ", ".join(f"{name} {value(name, place)}" for name in names)
+    def value(name: str) -> str:
+        is_held = name in files.flatten(study.model) and name not in study.varied
+        if {name, bare(name)} & {*study.varied} and not is_held:
+            return "varied"
+        return str(fixed[name]).lower() if isinstance(fixed[name], bool) else cell_text(fixed[name])
 
-    parameters = community.parameters
-    rows = [
-        (f"Species {name}", values(name, "initial", "reproduction", "self_competition"))
-        for name in community.names
-    ]
+    def values(names: Iterable[str]) -> str:
+        return ", ".join(f"{bare(name)} {value(name)}" for name in names if bare(name) in used)
+
+    def of(part: Any) -> str:
+        return values(f"{field}.{part.label}" for field in declared(part))
+
+    rows = [(f"Species {s.name}", of(s)) for s in community.species]
+    rows += [(f"{c.winner} beats {c.loser}", of(c)) for c in community.competitions]
     rows += [
-        (f"{c.winner} beats {c.loser}", values(f"{c.winner}.{c.loser}", "alpha"))
-        for c in community.competitions
-    ]
-    rows += [
-        (
-            f"{m.modifier} modifies {m.pair[0]} against {m.pair[1]}",
-            values(".".join((m.modifier, *m.pair)), "beta", "omega", "radius"),
-        )
+        (f"{m.modifier} modifies {m.pair[0]} against {m.pair[1]}", of(m))
         for m in community.modifications
     ]
-    rows.append(("Grid", values("", "width", "height", "torus", "well_mixed").lower()))
-    return [Table(pd.DataFrame(rows, columns=["Community", "Parameters"]))]
+    rows += [(f"Trail {t.name} of {t.source}", of(t)) for t in community.trails]
+    rows += [("Grid", values(declared(community))), ("Rule", values(rule))]
+    rows.append(("Maps", ", ".join(name for name in MAPS if name in used)))
+    rows += [(f"After step {event.step:,}", str(event)) for event in community.events]
+    return [
+        Table(pd.DataFrame([row for row in rows if row[1]], columns=["Community", "Parameters"]))
+    ]

@@ -21,6 +21,7 @@ from abm_hoi.study.results import Results
 from abm_hoi.study.runner import provenance
 from abm_hoi.study.store import Slot, StoredRun
 
+BATCH_RUN = "mesa.batch_run"
 _SEEDS = ("seed", "rng")
 _BOOKKEEPING = ("RunId", "iteration", "Step", *_SEEDS)
 
@@ -99,9 +100,10 @@ def from_batch_run(
         warnings.warn(note, stacklevel=2)
     return Results(
         study=study,
-        model="mesa.batch_run",
+        model=BATCH_RUN,
         names=tuple(names),
         own_outputs=own,
+        rule_defaults={},
         steps=max(len(trace.series) for trace in traces),
         burn_in=burn_in,
         count=len(frame),

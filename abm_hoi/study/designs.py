@@ -144,11 +144,11 @@ class Sweep(Design):
         return {name: found[name] for name in self._levels}
 
     def describe(self) -> str:
-        def listed(each: list[Any]) -> str:
+        def listed(each: Sequence[Any]) -> str:
             shown = each if len(each) <= 12 else [*each[:5], "…", each[-1]]
-            return ", ".join(f"{value!s:.60}" for value in shown)
+            return ", ".join(f"{values.shown(value)!s:.60}" for value in shown)
 
-        levels = [f"{name} = {listed(each)}" for name, each in values.as_data(self.span).items()]
+        levels = [f"{name} = {listed(each)}" for name, each in self.span.items()]
         return f"The sweep runs every combination of {'; '.join(levels)}." if levels else ""
 
     def to_table(self) -> Any:

@@ -15,13 +15,26 @@ import mesa
 import numpy as np
 import pandas as pd
 
+from abm_hoi import rules
 from abm_hoi._support import files, mesa_versions
 from abm_hoi.agents import Organism
-from abm_hoi.community import GROUPS, RUN_LENGTH, Community
-from abm_hoi.engine import Engine
+from abm_hoi.community import (
+    DECLARED,
+    GROUPS,
+    KEYS,
+    MAPS,
+    PAPER_FIELDS,
+    RUN_LENGTH,
+    Community,
+    bare,
+)
+from abm_hoi.compiled import CompiledHOIModel
+from abm_hoi.engine import Engine, settle
 from abm_hoi.errors import InputError, check_choice
-from abm_hoi.simulation import BURN_IN, STEPS, Run, check_length, simulate
-from abm_hoi.study import values
+from abm_hoi.model import HOIModel
+from abm_hoi.parameter import Parameter
+from abm_hoi.simulation import BURN_IN, STEPS, Run, check_length, choose_engine, simulate
+from abm_hoi.study import fingerprint, values
 from abm_hoi.study.designs import Point
 from abm_hoi.study.measures import Trace
 from abm_hoi.study.plan import Study
@@ -40,16 +53,19 @@ class Driver(ABC):
         name: What a store knows the model by.
         code: The user's classes.
         has_species: Whether the model is a community, and so knows of extinction.
+        declared: The parameters of its rule.
     """
 
     study: Study
     name: str
     code: tuple[type, ...]
     has_species: bool
+    declared: Mapping[str, Parameter]
 
     def points(self) -> Iterator[Point]:
         """Yield the design."""
-        return self.study.points(of_community=self.has_species)
+        whole = [name for name, each in self.declared.items() if each.is_whole]
+        return self.study.points(of_community=self.has_species, whole=whole)
 
     @cached_property
     def first(self) -> dict[str, Any]:
@@ -78,7 +94,7 @@ class Driver(ABC):
     def for_workers(self) -> Self:
         """Return a driver that can `run`, without the design, which may be large."""
         light = copy(self)
-        light.first = self.first
+        light.first, light.code = self.first, ()
         light.study = Study(model=self.study.model)
         return light
 
@@ -111,22 +127,33 @@ class Driver(ABC):
 
 
 class CommunityDriver(Driver):
-    """A study's community, as `simulate` runs it."""
+    """A study's community and its rule, as `simulate` runs them.
+
+    Args:
+        study: The study.
+        organism: The rule, if it is not the paper's.
+        source: The class that the user gave, if that was a model which only names the rule.
+    """
 
     has_species = True
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.name, self.code = study, PAPER_MODEL, ()
+    def __init__(
+        self, study: Study, organism: type[Organism] | None = None, source: type | None = None
+    ) -> None:
+        self.study, self.declared = study.with_maps(), rules.parameters_of(organism)
+        self._organism, self._source = organism, source or organism
+        self.name = _full_name(self._source) if self._source else PAPER_MODEL
+        self.code = (self._source,) if self._source else ()
         self._last: tuple[str, Community] | None = None
 
     def with_study(self, study: Study) -> Driver:
-        return CommunityDriver(study)
+        return CommunityDriver(study, self._organism, self._source)
 
     def community(self, parameters: Mapping[str, Any]) -> Community:
         """Return the community at a point. Replicates come in a row, so the last is kept."""
         key, last = values.key(parameters), self._last
         if last is None or last[0] != key:
-            self._last = last = key, self.study.community_at(parameters)
+            self._last = last = key, self.study.community_at(parameters, without=self.declared)
         return last[1]
 
     def check(self) -> None:
@@ -134,15 +161,18 @@ class CommunityDriver(Driver):
         design, first = self.study.design, self.first
         for name in design.span.keys() & GROUPS:
             raise InputError(f"{name} cannot be varied; vary parameters by name")
-        check_length(*self.longest, len(self.community(first).species))
+        for name in (*self.study.model, *design.span) if self.declared else ():
+            if bare(name) not in KEYS:
+                check_choice("parameter", name, [*self.declared, *DECLARED])
+        check_length(*self.longest, len(self._settled(first)[0].species))
         if not design.is_crossed:
             for point in self.points():
-                self.community(point.parameters)
+                self._settled(point.parameters)
             return
         for name, span in design.span.items():
             for value in span:
-                self.community(first | {name: value})
-        crowded = {n: max(span) for n, span in design.span.items() if n.startswith("initial")}
+                self._settled(first | {name: value})
+        crowded = {n: max(span) for n, span in design.span.items() if bare(n) == "initial"}
         for extreme in (min, max):
             sides = {
                 n: extreme(span) for n, span in design.span.items() if n in ("width", "height")
@@ -150,28 +180,82 @@ class CommunityDriver(Driver):
             self.community(first | crowded | sides)
 
     def fixed(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
-        community = self.community(parameters)
+        community, of_rule = self._settled(parameters)
         length = dict(zip(RUN_LENGTH, self.length(parameters), strict=True))
-        return community.parameters | length | community.to_dict()
+        return community.parameters | of_rule | length | community.to_dict()
+
+    def for_workers(self) -> Self:
+        """Compile here and once, so that the workers only load the result."""
+        engine = self._engine
+        light = super().for_workers()
+        light._engine, light._organism, light._source = engine, None, None
+        return light
 
     def run(self, parameters: Mapping[str, Any], seed: int, length: tuple[int, int]) -> Trace:
-        run = simulate(self.community(parameters), steps=length[0], burn_in=length[1], seed=seed)
+        engine, organism = self._engine
+        run = simulate(
+            self.community(parameters),
+            steps=length[0],
+            burn_in=length[1],
+            seed=seed,
+            engine=engine,
+            organism=organism,
+            **self._of_rule(parameters),
+        )
         return Trace(run, run.abundances, run.extinction_step)
 
     def warm_up(self) -> None:
-        self.run(self.first, 0, (1, 0))
+        for parameters in self._kinds:
+            self.run(parameters, 0, (1, 0))
+
+    @cached_property
+    def _kinds(self) -> list[dict[str, Any]]:
+        """A point for each set of features in use, since each set is compiled apart."""
+        numbers = PAPER_FIELDS - {"torus", "well_mixed"}
+        varied = [name for name in self.study.varied if bare(name) in DECLARED.keys() - numbers]
+        kinds: dict[frozenset[str], dict[str, Any]] = {}
+        for _, point in self.points() if varied else ():
+            used = frozenset(bare(n) for n in varied if point[n] != DECLARED[bare(n)].default)
+            kinds.setdefault(used, point)
+        return list(kinds.values()) or [self.first]
+
+    @cached_property
+    def _engine(self) -> tuple[str, Any]:
+        """The engine that can run every point, and the rule in the form that it takes."""
+        for parameters in self._kinds:
+            community, of_rule = self._settled(parameters)
+            chosen = choose_engine(self._organism, None, community, of_rule)
+            if chosen[0] == "mesa":
+                break
+            if chosen[1] is None and community.features_beyond():
+                CompiledHOIModel(community, seed=0)  # the paper's rules need compiling for those
+        return chosen
+
+    def _of_rule(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        given = {**self.study.model, **parameters}
+        return {name: given[name] for name in self.declared if name in given}
+
+    def _settled(self, parameters: Mapping[str, Any]) -> tuple[Community, dict[str, Any]]:
+        """Return the community and all of the rule's parameters at a point, checked."""
+        return settle(self.community(parameters), self._organism, self._of_rule(parameters))
 
 
 class MesaDriver(Driver):
     """A user's model class, whose numeric model reporters are the series."""
 
-    def __init__(self, study: Study, model_class: type[mesa.Model]) -> None:
-        self.study, self.model_class, self.code = study, model_class, (model_class,)
-        self.name = _full_name(model_class)
-        self.has_species = issubclass(model_class, Engine)
+    def __init__(
+        self, study: Study, model_class: type[mesa.Model], organism: type[Organism] | None = None
+    ) -> None:
+        self.model_class, self._organism = model_class, organism
+        self.code = (model_class, organism) if organism else (model_class,)
+        self.name = " with ".join(map(_full_name, self.code))
+        self.study, self.has_species, self.declared = study, False, {}
+        if issubclass(model_class, Engine):
+            self.study, self.has_species = study.with_maps(), True
+            self.declared = rules.parameters_of(organism or model_class.organism)
 
     def with_study(self, study: Study) -> Driver:
-        return MesaDriver(study, self.model_class)
+        return MesaDriver(study, self.model_class, self._organism)
 
     def check(self) -> None:
         study = self.study
@@ -197,17 +281,21 @@ class MesaDriver(Driver):
 
     def fixed(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
         arguments = self._arguments(parameters)
+        if self._organism:
+            del arguments["organism"]  # its name and its code are on record
         if isinstance(arguments.get("community"), Community):
             arguments |= arguments.pop("community").to_dict()
         return arguments | dict(zip(RUN_LENGTH, self.length(parameters), strict=True))
 
     def run(self, parameters: Mapping[str, Any], seed: int, length: tuple[int, int]) -> Trace:
         with self._recorder(parameters, seed) as recorder:
+            began_with = dict(getattr(recorder.model, "rule_parameters", ()))
             recorder.advance(sum(length))
             series, notes = recorder.series(length[1])
         if not isinstance(model := recorder.model, Engine):
             return Trace(series, series, None, tuple(notes))
-        return Trace(_as_run(model, series, length[1]), series, model.extinction_step, tuple(notes))
+        run = _as_run(model, series, length[1], began_with)
+        return Trace(run, series, model.extinction_step, tuple(notes))
 
     def warm_up(self) -> None:
         if self.has_species:
@@ -247,10 +335,14 @@ class MesaDriver(Driver):
         """Return fresh copies, for a model may change what it is given."""
         given = deepcopy({**self.study.model, **parameters})
         named = inspect.signature(self.model_class).parameters.keys() - GROUPS
+        named |= self.declared.keys()
         own = {name: given.pop(name) for name in list(given) if name in named}
         rest = {name: given[name] for name in given if name not in RUN_LENGTH}
         if not self.has_species:
             return own | rest
+        own |= {"organism": self._organism} if self._organism else {}
+        for name in (name for name in MAPS if values.is_named_map(rest.get(name))):
+            rest[name] = rest[name]["packed"]
         fixed = files.flatten({name: rest[name] for name in rest if name not in parameters})
         rest = fixed | {name: rest[name] for name in rest if name in parameters}
         if rest.keys().isdisjoint(GROUPS):
@@ -264,28 +356,50 @@ def driver_of(
     """Return what runs `study`: the class `model`, or else the community's own engine."""
     if not isinstance(study, Study):
         raise InputError(f"expected a Study, not {study!r}; Study.from_toml reads a file")
+    organism = None if rules.check_rule(organism) is Organism else organism
     if model is None:
-        return CommunityDriver(study)
+        return CommunityDriver(study, organism)
     if not (isinstance(model, type) and issubclass(model, mesa.Model)):
         raise InputError(f"the model must be a subclass of mesa.Model, not {model!r}")
-    return MesaDriver(study, model)
+    if organism and not issubclass(model, Engine):
+        raise InputError(f"{model.__name__} is no community, so it takes no organism")
+    # Arguments such as ticks_per_step mean something to the class, and nothing to `simulate`.
+    is_plain = inspect.signature(model).parameters.keys().isdisjoint([*study.model, *study.varied])
+    if issubclass(model, HOIModel) and is_plain and not organism and _only_names_a_rule(model):
+        return CommunityDriver(study, model.organism, model)
+    return MesaDriver(study, model, organism)
+
+
+def _only_names_a_rule(model: type[HOIModel]) -> bool:
+    own = {
+        name
+        for ancestor in model.__mro__
+        if ancestor not in HOIModel.__mro__
+        for name, value in vars(ancestor).items()
+        if not fingerprint.is_generated(name, value)
+    }
+    return own == {"organism"}
 
 
 def _full_name(kind: type) -> str:
     return f"{kind.__module__}.{kind.__qualname__}"
 
 
-def _as_run(model: Engine, series: pd.DataFrame, burn_in: int) -> Run:
+def _as_run(model: Engine, series: pd.DataFrame, burn_in: int, began_with: dict[str, Any]) -> Run:
     return Run(
-        community=model.community,
+        community=model.description,
         seed=model.seed,
         burn_in=burn_in,
-        engine="mesa",
+        engine="mesa" if isinstance(model, HOIModel) else "compiled",
         abundances=series,
         extinction_step=model.extinction_step,
         grid=model.occupancy(),
         fields=model.fields(),
         mean_abs_m=None,
+        organism=model.organism,
+        rule_parameters=began_with,
+        trails=model.trail_maps(),
+        traits=model.traits(),
     )
 
 

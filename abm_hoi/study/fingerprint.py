@@ -59,6 +59,12 @@ def without_variables(before: Fingerprint, after: Fingerprint) -> Fingerprint:
     }
 
 
+def is_generated(name: str, value: Any) -> bool:
+    """Whether Python or Mesa, and not its author, gave a class this attribute."""
+    is_named_so = name.startswith(("__", "_abc_")) or name == "observables"
+    return is_named_so and not isinstance(value, FunctionType)
+
+
 class _Walk:
     """Follows the names that code uses, as far as the libraries."""
 
@@ -116,7 +122,7 @@ class _Walk:
             self._seen.add(kind)
             self.add(kind.__name__, [self._class(base) for base in kind.__bases__])
             for name, value in list(vars(kind).items()):
-                if isinstance(value, FunctionType) or not name.startswith(("__", "_abc_")):
+                if not is_generated(name, value):
                     self.add(f"{kind.__name__}.{name}", self.describe(value))
         return kind.__name__
 

@@ -2,18 +2,19 @@
 
 import hashlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from abm_hoi._support import files, limits
-from abm_hoi.community import RUN_LENGTH, Community, is_whole
+from abm_hoi.community import MAPS, RUN_LENGTH, Community, is_whole, with_maps
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.parameter import store
-from abm_hoi.study import values
-from abm_hoi.study.designs import KINDS, MOST_PARAMETERS, Design, Point, Sobol, Sweep
+from abm_hoi.study import fingerprint, values
+from abm_hoi.study.designs import KINDS, MOST_PARAMETERS, Design, Point, Points, Sobol, Sweep
 
 OWN_COLUMNS = ("replicate", "point", "runs", "extinct", "extinction_step", "recorded")
 _SETTINGS = ("name", "replicates", "seed", "top_up", "keep_every", "model")
@@ -51,6 +52,7 @@ class Study:
     sweep: Mapping[str, Sequence[Any]]
     sobol: Sobol | None
     _other: Design | None = field(repr=False)
+    _folder: Path = field(repr=False)  # where the files of maps are looked for
 
     def __init__(
         self,
@@ -67,7 +69,7 @@ class Study:
         if not isinstance(name, str):
             raise InputError(f"name must be text, not {name!r}")
         replicates = check_whole("replicates", replicates, 1, limits.STUDY_RUNS)
-        inherited = designs.pop("_other", None)
+        inherited, folder = designs.pop("_other", None), designs.pop("_folder", Path())
         design = _one_design(design, designs) or inherited or Sweep({})
         store(
             self,
@@ -81,6 +83,7 @@ class Study:
             sobol=design if isinstance(design, Sobol) else None,
             _other=None if isinstance(design, Sweep | Sobol) else design,
             _design=design,
+            _folder=folder,
         )
         check_whole("the number of varied parameters", len(self.varied), 0, MOST_PARAMETERS)
         for varied in self.varied:
@@ -133,8 +136,46 @@ class Study:
         Raises:
             InputError: If that is no valid community.
         """
-        table = files.flatten(values.as_data(self.model)) | values.as_data(parameters)
-        return Community.from_dict({name: table[name] for name in table if name not in without})
+        given = {**self.model, **parameters}
+        maps = {name: self._packed(name, given[name]) for name in MAPS if name in given}
+        fixed, varied = (
+            values.as_data({name: each[name] for name in each if name not in (*without, *MAPS)})
+            for each in (self.model, parameters)
+        )
+        return Community.from_dict(files.flatten(fixed) | varied | maps)
+
+    def with_maps(self) -> "Study":
+        """Return this study of a community with its maps' content, so that it needs no file.
+
+        Raises:
+            InputError: If a map cannot be read.
+        """
+
+        def named(name: str, value: Any) -> Any:
+            if name not in MAPS or values.is_named_map(value):
+                return value
+            packed = self._packed(name, value)
+            if not isinstance(packed, str):
+                return packed
+            is_file = isinstance(value, str | PathLike) and value != packed
+            label = str(value) if is_file else f"map {fingerprint.label(packed)[-9:]}"
+            return {"file": label, "packed": packed}
+
+        changes: dict[str, Any] = {}
+        if maps := {n: self._packed(n, self.model[n]) for n in MAPS if n in self.model}:
+            changes["model"] = {**self.model, **maps}
+        if not set(MAPS).isdisjoint(self.varied):
+            if self.sweep:
+                changes["sweep"] = {n: [named(n, v) for v in self.sweep[n]] for n in self.sweep}
+            elif isinstance(self.design, Points):
+                rows = self.design.to_table()
+                changes["points"] = [{n: named(n, row[n]) for n in row} for row in rows]
+        return replace(self, **changes) if changes else self
+
+    def _packed(self, name: str, value: Any) -> Any:
+        if values.is_named_map(value):
+            return value["packed"]
+        return with_maps({name: value}, self._folder)[name]
 
     def communities(self) -> list[Community]:
         """Return each point's community: the values of ``community`` for `mesa.batch_run`."""
@@ -177,7 +218,7 @@ class Study:
             raise InputError(f"{path} is empty")
         if isinstance(table.get("points"), str):
             table["points"] = Path(path).parent / table["points"]
-        return cls.from_dict(table)
+        return replace(cls.from_dict(table), _folder=Path(path).absolute().parent)
 
     def to_dict(self, *, exact: bool = False) -> dict[str, Any]:
         """Return the tables that `from_dict` reads.

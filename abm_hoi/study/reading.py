@@ -118,6 +118,7 @@ def read_results(store: Store, driver: Driver) -> Results:
         model=store.get("model"),
         names=names,
         own_outputs=own,
+        rule_defaults=store.get("rule_defaults", {}),
         steps=steps,
         burn_in=burn_in,
         count=tally.count,
@@ -127,7 +128,7 @@ def read_results(store: Store, driver: Driver) -> Results:
         provenance=store.get("provenance", []),
         _load=partial(_load, source, study, names, own),
         _kept=partial(_kept, source, study.keep_every),
-        _replay=obstacle or partial(_replay, driver.for_workers()),
+        _replay=obstacle or partial(_replay, driver),
         _render=render_report,
     )
 
@@ -228,4 +229,4 @@ def _kept(source: Any, every: int | None, runs: pd.DataFrame) -> list[pd.DataFra
 
 
 def _replay(driver: Driver, parameters: dict[str, Any], seed: int, row: int) -> Callable[[], Trace]:
-    return partial(driver.run, parameters, int(seed), driver.length(parameters))
+    return partial(driver.for_workers().run, parameters, int(seed), driver.length(parameters))

@@ -32,6 +32,7 @@ class Results:
         model: The name of the model's or the rule's class.
         names: The series: the species, or a Mesa model's reporters.
         own_outputs: The columns of `runs` that come from outputs other than the standard three.
+        rule_defaults: The default of each of the rule's parameters.
         steps: The steps that a run records; the most, if they vary.
         burn_in: The steps before those; the most, if they vary.
         count: The number of runs made.
@@ -45,6 +46,7 @@ class Results:
     model: str
     names: tuple[str, ...]
     own_outputs: tuple[str, ...]
+    rule_defaults: Mapping[str, Any]
     steps: int
     burn_in: int
     count: int

@@ -134,6 +134,7 @@ def _begin(
         stale,
         model=driver.name,
         has_species=driver.has_species,
+        rule_defaults={name: each.default for name, each in driver.declared.items()},
         length=driver.longest,
         outputs=list(outputs),
         code=was | code,

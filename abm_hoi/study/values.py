@@ -73,8 +73,20 @@ def key(value: Any) -> str:
     return json.dumps(canonical(as_data(value)), sort_keys=True, separators=(",", ":"))
 
 
+def is_named_map(data: Any) -> bool:
+    """Whether this is a design's map: its content, with the name of the file that it came from."""
+    return isinstance(data, dict) and data.keys() == {"file", "packed"}
+
+
+def shown(value: Any) -> Any:
+    """Return a value as plain data for a sentence or a label."""
+    return value["file"] if is_named_map(value) else as_data(value)
+
+
 def as_text(data: Any) -> str:
     """Return plain data for a cell of a table: as JSON, and if that is long, cut with a digest."""
+    if is_named_map(data):
+        return data["file"]
     text = json.dumps(data)
     return text if len(text) <= _LONGEST_CELL else f"{text[:40]}… #{fingerprint.label(text)[-8:]}"
 

@@ -30,6 +30,7 @@ def study(
     model: Annotated[
         str | None, typer.Option(metavar="MODULE:CLASS", help="Run your own Mesa model.")
     ] = None,
+    organism: options.Organism = None,
     outputs: Annotated[
         list[str] | None,
         typer.Option(
@@ -55,6 +56,7 @@ def study(
     folder = out or Path("results") / file.stem
     settings: dict[str, Any] = {
         "model": sources.import_object(model, "--model") if model else None,
+        "organism": sources.import_object(organism, "--organism") if organism else None,
         "outputs": [_output(name) for name in outputs or ()],
         "timeout": timeout,
         "accept_changes": accept_changes,
