@@ -13,7 +13,7 @@ from abm_hoi import __version__
 from abm_hoi._support import files
 from abm_hoi.errors import InputError
 from odd_protocol import prose, sections, tables
-from odd_protocol.record import Record, take_record
+from odd_protocol.record import Baseline, take_record
 from odd_protocol.sections import Section
 from odd_protocol.subject import Subject, as_subject, replaced
 
@@ -41,7 +41,7 @@ def compose(subject: Subject, authored: Mapping[str, str]) -> str:
         parts.append(pending.pop(TITLE, heading) if place == OPENING else heading)
         parts += [own or body] if place in SLOTS.values() else [body, own]
     # What is still pending followed sections that this model does not have.
-    parts += [*pending.values(), Record(subject, fresh.prose).to_comment()]
+    parts += [*pending.values(), Baseline(subject, fresh.prose).to_comment()]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 

@@ -20,7 +20,7 @@ _COMMENT = re.compile(r"<!--\s*abm-hoi\s+record\s[^<>]*?as\s+it\s+is\.([^<>]*)--
 
 
 @dataclass(frozen=True)
-class Record:
+class Baseline:
     """`prose` holds a fingerprint for each generated section, under its place."""
 
     subject: Subject
@@ -32,7 +32,7 @@ class Record:
         return "\n".join([_OPENING, *textwrap.wrap(packed, 96), "-->"])
 
 
-def take_record(text: str) -> tuple[str, Record | None]:
+def take_record(text: str) -> tuple[str, Baseline | None]:
     """Return a text with its record blanked out, and the record unless it is lost or damaged."""
     packed = _COMMENT.findall(text)
     text = _COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
@@ -41,6 +41,6 @@ def take_record(text: str) -> tuple[str, Record | None]:
             base64.b64decode(packed[-1]), limits.TEXT_FILE_BYTES
         )
         content = json.loads(unpacked)
-        return text, Record(as_subject(content["values"]), dict(content["prose"].items()))
+        return text, Baseline(as_subject(content["values"]), dict(content["prose"].items()))
     except (LookupError, ValueError, TypeError, AttributeError, RecursionError, zlib.error):
         return text, None
