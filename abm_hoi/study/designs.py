@@ -104,7 +104,14 @@ class Design(ABC):
 
     @classmethod
     def from_table(cls, table: Any) -> Self:
-        """Return the design for `table`, the value of `key` in a study file."""
+        """Return the design that a study file describes.
+
+        Args:
+            table: The value of `key` in the file.
+
+        Raises:
+            InputError: If it describes no valid design.
+        """
         return cls(table)  # type: ignore[call-arg]
 
 
@@ -249,9 +256,12 @@ class Sampled(Design):
 
     @abstractmethod
     def cube(self, seed: int) -> Any:
-        """Return a row of shares from 0 to 1 for each point, given the study's `seed`.
+        """Return a row of shares from 0 to 1 for each point.
 
         A column beyond the ranges is a dummy parameter, which changes nothing but the seeds.
+
+        Args:
+            seed: The study's seed.
         """
 
     @property
@@ -428,6 +438,14 @@ def _read_points(path: files.PathLike) -> Any:
         flags = column.astype(str).str.lower().map({"true": True, "false": False})
         if flags.notna().all():
             table[name] = flags.astype(bool)
+        elif column.dtype.kind not in "iuf":
+            # One mistyped number would turn all of its column into text.
+            is_number = column.astype(str).str.fullmatch(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
+            for row in column.index[~is_number & column.notna()] if is_number.any() else ():
+                raise InputError(
+                    f"{path}, row {row}: {name} is {column[row]!r:.60}, among numbers. Correct "
+                    "it, or list points of mixed kinds in the study file itself"
+                )
     return table
 
 

@@ -28,7 +28,7 @@ _DEEPEST = 40
 
 def of(*roots: Any) -> Fingerprint:
     """Return a digest for each function, class and constant of the user's that `roots` reach."""
-    walk = _Walk(roots, whole_objects=False)
+    walk = _Reach(roots, whole_objects=False)
     walk.add("the definition", [walk.describe(root) for root in roots])
     return {
         name: "=" * (name not in walk.functions) + _digest(sorted(texts))
@@ -40,7 +40,7 @@ def label(value: Any) -> str:
     """Return short text that tells an object from others, and is the same in each process."""
     if isinstance(value, Enum | PurePath):
         return str(value)
-    walk = _Walk([value], whole_objects=True)
+    walk = _Reach([value], whole_objects=True)
     content = walk.describe(value), sorted((k, sorted(v)) for k, v in walk.found.items())
     return f"{getattr(value, '__name__', type(value).__name__)} #{_digest(content)[:8]}"
 
@@ -65,7 +65,7 @@ def is_generated(name: str, value: Any) -> bool:
     return is_named_so and not isinstance(value, FunctionType)
 
 
-class _Walk:
+class _Reach:
     """Follows the names that code uses, as far as the libraries."""
 
     def __init__(self, roots: Iterable[Any], *, whole_objects: bool) -> None:

@@ -193,13 +193,21 @@ class Study:
         return self.design.points(self.seed, names)
 
     def run_seed(self, key: str, replicate: int) -> int:
-        """Return the seed, below 10¹⁵, of one `replicate` of the point with that `key`."""
+        """Return a run's seed, which is below 10¹⁵.
+
+        Args:
+            key: Its point's key.
+            replicate: Its number at that point, from 0.
+        """
         digest = hashlib.sha256(f"{self.seed} {replicate} {key}".encode()).digest()
         return int.from_bytes(digest[:16], "big") % limits.DERIVED_SEEDS
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Study":
         """Build a study from the tables of a study file.
+
+        Args:
+            table: The file's content, as `to_dict` gives it.
 
         Raises:
             InputError: If a key is unknown, or a value is not allowed.
@@ -208,7 +216,10 @@ class Study:
 
     @classmethod
     def from_toml(cls, path: files.PathLike) -> "Study":
-        """Read the study file at `path`. Paths within it are relative to it.
+        """Read a study file.
+
+        Args:
+            path: The file. Paths within it are relative to it.
 
         Raises:
             InputError: If the file cannot be read, or describes no valid study.
@@ -232,7 +243,10 @@ class Study:
         return table if exact else values.as_data(table)
 
     def to_toml(self, path: files.PathLike | None = None) -> str:
-        """Return the study as TOML, and write it to `path` if one is given.
+        """Return the study as TOML.
+
+        Args:
+            path: A file to write it to as well.
 
         Raises:
             InputError: If it has a value that TOML cannot hold, such as None.

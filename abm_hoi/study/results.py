@@ -186,7 +186,14 @@ class Results:
         return consistency.analyse(self._analysed[self.runs["point"] == point][self.outputs], sizes)
 
     def parameters(self, row: int) -> dict[str, Any]:
-        """Return the varied parameters of a `row` of `runs`, as the model got them."""
+        """Return a run's varied parameters, as the model got them.
+
+        Args:
+            row: A row of `runs`.
+
+        Raises:
+            InputError: If there is no such row.
+        """
         row = check_whole("row", row, 0, len(self.runs) - 1)
         recorded = {name: plain(self.runs[name].iloc[row]) for name in self.study.varied}
         return self.study.design.exact(int(self.runs["point"].iloc[row]), recorded)
@@ -231,7 +238,14 @@ class Results:
         return self._trace(row)().run
 
     def replay(self, row: int) -> Callable[[], pd.DataFrame]:
-        """Return a call, which can be sent to a worker, that makes the full series of a `row`."""
+        """Return a call, which can be sent to a worker, that makes a run's full series.
+
+        Args:
+            row: A row of `runs`.
+
+        Raises:
+            InputError: If the model's class is not at hand, or has changed.
+        """
         return partial(_series, self._trace(row))
 
     def write_report(

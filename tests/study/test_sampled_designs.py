@@ -87,6 +87,12 @@ def test_a_table_of_points_is_found_beside_its_study_file(tmp_path, content):
     ]
 
 
+def test_a_mistyped_number_among_the_points_is_refused(tmp_path):
+    (tmp_path / "points.csv").write_text("a,b\n1.5,1\n#DIV/0!,2\n2,3\n")
+    with pytest.raises(InputError, match="row 3: a is '#DIV/0!'"):
+        Points(tmp_path / "points.csv")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
