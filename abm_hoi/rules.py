@@ -10,7 +10,16 @@ from abm_hoi.community import KEYS, STUDY_KEYS
 from abm_hoi.errors import InputError, check_whole
 from abm_hoi.parameter import Parameter
 
-_KEYWORDS = ("community", "organism", "engine", "rng", "field_every", "ticks_per_step", "scenario")
+_KEYWORDS = (
+    "form",
+    "community",
+    "organism",
+    "engine",
+    "rng",
+    "field_every",
+    "ticks_per_step",
+    "scenario",
+)
 _MESAS = ("model", "unique_id", "pos", "species", "cell")
 
 

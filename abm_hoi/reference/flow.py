@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.integrate import LSODA
+from scipy.linalg import null_space
 from scipy.optimize import brentq
 
 from abm_hoi._support import limits
@@ -37,6 +38,8 @@ class Flow:
 
     A species that falls to `threshold` is set to zero, and one that passes `ceiling` grows without
     bound. `slowest` is the least speed of a modifier, if it may be far below that of the rest.
+    The species at the positions `arriving` may start below the threshold, and rise through it.
+    Each column of `conserved` holds the weights of a sum of abundances that never changes.
     """
 
     rates: Callable[[Vector, Vector], tuple[Vector, Vector]]
@@ -47,6 +50,8 @@ class Flow:
     ceiling: float = np.inf
     slowest: float = np.inf
     clock: str = "time"
+    arriving: tuple[int, ...] = ()
+    conserved: Vector | None = None
 
     def trajectory(self, times: "pd.Index[Any]") -> Trajectory:
         """Return the state at `times`, which rise; or at those before growth becomes unbounded."""
@@ -121,6 +126,7 @@ class _Walk:
         self._floor = log(flow.threshold) if flow.threshold else -np.inf
         self._top = log(flow.ceiling)
         self.alive = start > 0
+        self._arriving, self._conserved = list(flow.arriving), flow.conserved
         self.state = np.concatenate([np.log(np.where(self.alive, start, 1)), flow.modifiers])
         self.time = self.before = 0.0
         self.extinctions: dict[int, float] = {}
@@ -167,10 +173,11 @@ class _Walk:
                     or not np.isfinite(solver.y).all()
                 ):
                     return
+                self._arriving = [k for k in self._arriving if solver.y[k] >= self.state[k]]
                 self.before, self.state = self.time, solver.y
                 self.time = end if solver.status == "finished" else origin + solver.t
                 logs = self.state[: self.count][self.alive]
-                if logs.min(initial=np.inf) < self._floor:
+                if logs.min(initial=np.inf) < self._floor and self._margins(self.state).min() < 0:
                     lost = self._go_back_to_first_loss()
                 elif logs.max(initial=0) > self._top:
                     self.unbounded = True
@@ -179,24 +186,35 @@ class _Walk:
             if lost is not None:
                 self.alive[lost], self.extinctions[lost] = False, self.time
 
+    def _margins(self, state: Vector) -> Vector:
+        """Return how far each species that can be lost is above the threshold."""
+        margins = np.where(self.alive, state[: self.count] - self._floor, np.inf)
+        margins[self._arriving] = np.inf
+        return margins
+
     def _go_back_to_first_loss(self) -> int:
         path = self.between()
 
         def above(time: float) -> float:
-            return path(time)[: self.count][self.alive].min() - self._floor
+            return self._margins(path(time)).min()
 
         crosses = above(self.before) > 0 > above(self.time)
         self.time = brentq(above, self.before, self.time) if crosses else self.before
         self.state = path(self.time)
-        return int(np.where(self.alive, self.state[: self.count], np.inf).argmin())
+        return int(self._margins(self.state).argmin())
 
     def settle(self) -> bool:
         """If a stable equilibrium of the living species is within reach, move onto it."""
         free = np.concatenate([self.alive, np.ones(len(self.state) - self.count, bool)])
         jacobian, rest = self.jacobian(self.state)[np.ix_(free, free)], self.state.copy()
+        ways = np.eye(free.sum())
+        if self._conserved is not None and self.alive.any():
+            weights = self._conserved.T * self.values(rest)[: self.count]
+            ways = null_space(np.pad(weights, ((0, 0), (0, len(rest) - self.count)))[:, free])
+            jacobian = ways.T @ jacobian @ ways
         for _ in range(4):  # Newton's method
             try:
-                rest[free] -= np.linalg.solve(jacobian, self.slope(rest)[free])
+                rest[free] -= ways @ np.linalg.solve(jacobian, self.slope(rest)[free] @ ways)
             except np.linalg.LinAlgError:
                 return False
             if not np.abs(rest - self.state).max() < NEAR_REST:

@@ -1,5 +1,6 @@
 """The mean field drawn over the agent model."""
 
+import textwrap
 from collections.abc import Sequence
 from math import ceil
 from typing import Any
@@ -14,19 +15,34 @@ from abm_hoi.viz import style
 
 _MOST_SPECIES = 11
 _MOST_LABELLED = 12
+_NOTE: dict[str, Any] = {"ha": "center", "fontsize": 8.5, "style": "italic"}
 
 
-def draw_over_run(abundances: pd.DataFrame, form: str, ax: Axes) -> Axes:
+def draw_over_run(abundances: pd.DataFrame, form: str, ax: Axes, caveat: str | None = None) -> Axes:
     """Fade the run that was last drawn on `ax`, and draw the mean field over it in bold lines."""
     for line in ax.lines[-len(abundances.columns) - 1 :]:
         line.set_alpha(0.55)
     halo = [patheffects.withStroke(linewidth=3.6, foreground="white")]
     for name, colour in zip(abundances, style.species_colours(list(abundances)), strict=True):
         ax.plot(abundances[name], color=colour, linewidth=2, path_effects=halo)
-    ax.plot([], [], color=style.INK, linewidth=2, label=f"mean field ({form})")
+    label = "well-mixed run" if form == "well-mixed" else f"mean field ({form})"
+    ax.plot([], [], color=style.INK, linewidth=2, label=label)
     ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * abundances.to_numpy().max()))
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False)
+    return add_caveat(ax, caveat)
+
+
+def add_caveat(ax: Axes, caveat: str | None) -> Axes:
+    """Write under the axes why the mean field is outside its range, if it is."""
+    if caveat:
+        inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+        text = _wrapped(caveat, inches)
+        ax.annotate(text, (0.5, 0), (0, -4), ax.xaxis.label, "offset points", va="top", **_NOTE)
     return ax
+
+
+def _wrapped(text: str, inches: float) -> str:
+    return style.literal(textwrap.fill(text, max(int(15 * inches), 30)))
 
 
 def draw_over_sweep(
@@ -39,6 +55,7 @@ def draw_over_sweep(
     varied: Sequence[str],
     form: str,
     logarithmic: bool,
+    caveat: str | None = None,
 ) -> Figure:
     """Draw each species' mean, and the period, against `x`, one of the `varied` parameters."""
     names = names[:_MOST_SPECIES]
@@ -86,6 +103,8 @@ def draw_over_sweep(
             label = ", ".join(f"{name} {value:g}" for name, value in zip(others, key, strict=True))
             keys.append(_key(style.literal(label), color=colour, linewidth=5))
     figure.legend(handles=keys, loc="outside upper center", ncols=4, frameon=False, fontsize=9)
+    if caveat:
+        figure.supxlabel(_wrapped(caveat, figure.get_figwidth()), **_NOTE)
     return figure
 
 

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.stats import binom
 from strategies import communities
 
-from abm_hoi import Community, Competition, Modification, Species, simulate
+from abm_hoi import Community, Competition, Event, Modification, Species, simulate
 from abm_hoi.compiled.history import window_sums
 from abm_hoi.errors import InputError
 from abm_hoi.reference.mean_field import MeanField, compare_run, compare_sweep
@@ -128,6 +129,16 @@ def test_cells_covered_is_the_fields_mean_window(torus, radius):
     assert cells_covered(community, radius) == pytest.approx(sums.mean())
 
 
+@pytest.mark.parametrize(("torus", "radius"), list(product([True, False], [0, 2, 5, 40])))
+def test_cells_covered_by_a_disc(torus, radius):
+    cells = np.array(list(product(range(12), range(7))))
+    apart = np.abs(cells[:, None] - cells)
+    apart = np.minimum(apart, [12, 7] - apart) if torus else apart
+    community = Community.from_dict({"width": 12, "height": 7, "torus": torus, "initial": 1})
+    within = (apart**2).sum(axis=2) <= radius**2
+    assert cells_covered(community, radius, "disc") == pytest.approx(within.sum(axis=1).mean())
+
+
 def test_nested_windows_share_their_agents():
     inner, outer = (Modification("C", ("A", "B"), beta=b, radius=r) for b, r in ((-3, 1), (2, 2)))
     values, chances = ModifierLaw(Community(), [inner, outer])(np.array([0, 0, 0.1]))
@@ -163,6 +174,67 @@ def test_any_community_has_a_mean_field_that_stays_on_the_grid(community):
     for rest in field.equilibria():
         assert rest.abundances.sum() <= community.cells * (1 + 1e-6)
         assert ((rest.abundances > 0) == (path.iloc[0] > 0)).all()
+
+
+def closed_form(community, x, m):
+    """The paper's rules as an equation, derived by hand: dx/dt."""
+    losses = np.diag(np.tanh([s.self_competition for s in community.species]))
+    for c in community.competitions:
+        on_pair = community.modified_pairs.get((c.winner, c.loser), [])
+        chance = np.tanh(c.alpha * (1 + sum(m[k] - 1 for k in on_pair)))
+        winner, loser = map(community.names.index, (c.winner, c.loser))
+        losses[loser, winner], losses[winner, loser] = 2 * max(chance, 0), 2 * max(-chance, 0)
+    births, deaths = np.array([(s.reproduction, s.mortality) for s in community.species]).T
+    # An agent that dies at the start of its turn neither gives birth nor starts a meeting.
+    acts = 1 - deaths
+    return x * (acts * births * (1 - x.sum()) - deaths - losses * (acts[:, None] + acts) / 2 @ x)
+
+
+@settings(max_examples=40)
+@given(communities(), st.integers(0, 999), st.sampled_from([0, 0, 0.2]))
+def test_the_derived_rates_are_the_closed_form(community, seed, mortality):
+    first = community.names[0]
+    community = community.with_parameters(**{f"mortality.{first}": mortality}, movement=0.5)
+    equations, random = MeanField(community)._first, np.random.default_rng(seed)
+    x = random.dirichlet(np.ones(len(community.names) + 1))[:-1]
+    m = np.ones(len(community.modifications))
+    m[equations.moving] = random.normal(0, 3, len(equations.moving))
+    derived = equations.rates(x, m[equations.moving])[:-1]
+    assert derived == pytest.approx(closed_form(community, x, m), rel=1e-12, abs=1e-15)
+
+
+def test_the_averaged_form_sums_over_very_many_values():
+    windows = [
+        Modification(name, ("A", "B"), beta=beta, radius=20) for name, beta in [("C", -9), ("D", 2)]
+    ]
+    community = Community(species=[Species(name) for name in "ABCD"], modifications=windows)
+    x, counts = np.full(4, 0.02), np.arange(120)
+    m = 1 + np.add.outer(windows[0].strength * counts, windows[1].strength * counts)
+    chances = np.outer(*[binom.pmf(counts, 41**2, 0.02)] * 2)
+    wins, reversals = ((chances * np.tanh(sign * 0.3 * m).clip(0)).sum() for sign in (1, -1))
+    expected = closed_form(community, x, [0, 1]) - 2 * 0.02**2 * np.array([reversals, wins, 0, 0])
+    derived = MeanField(community, form="averaged")._first.rates(x, np.zeros(0))[:-1]
+    assert derived == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({}, None),
+        ({"beta": -25}, "at radius 3 m varies"),
+        ({"beta": -25, "form": "averaged"}, None),
+        ({"beta": -25, "radius": 30}, None),
+        ({"events": [Event(50, set={"beta": -25})]}, "at radius 3"),
+        ({"reproduction": 0.5}, "random schedule"),
+        ({"reproduction": 0.5, "schedule": "random"}, None),
+    ],
+)
+def test_it_says_when_it_is_outside_its_range(given, words):
+    field = MeanField(**given)
+    assert words in field.caveat if words else field.caveat is None
+    _, [[ax]] = style.panels()
+    written = [" ".join(text.get_text().split()) for text in field.plot(ax, steps=9).texts]
+    assert written == [field.caveat] * bool(words)
 
 
 def test_bad_input():
@@ -210,7 +282,9 @@ def test_along_a_sweep(runs):
 
 def test_sweeps_of_other_shapes(runs):
     alone = runs[runs["radius"] == 3].drop(columns=["radius", "period"])
-    assert len(compare_sweep(Community(), alone).onsets) == 1
+    plain = compare_sweep(Community(), alone)
+    assert len(plain.onsets) == 1 and plain.caveat.startswith("At 2 of 3 settings")
+    assert "wide windows" in " ".join(plain.plot().get_supxlabel().split())
     by_radius = compare_sweep(Community(), runs, parameter="radius", form="averaged")
     assert by_radius.onsets[["beta"]].to_numpy().tolist() == [[25]]
     assert (by_radius.curves["radius"] % 1 == 0).all()

@@ -32,35 +32,45 @@ Threshold = Annotated[float, typer.Option(help="Abundance at which a species is 
 @ode.command()
 def mean_field(
     file: options.ModelFile = None,
+    organism: options.Organism = None,
+    example: options.Example = None,
     beta: options.Beta = None,
     omega: options.Omega = None,
     radius: options.Radius = None,
+    values: options.Values = None,
     form: Annotated[str, typer.Option(help="plain, or averaged (omega = 1 only).")] = "plain",
     steps: Annotated[int | None, typer.Option(help="Steps for --out and --plot.")] = None,
     out: Table = None,
     plot: Picture = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find the equilibrium of a community's mean field."""
-    arguments = sources.run_arguments(file, beta=beta, omega=omega, radius=radius, steps=steps)
-    _claim(out, files.csv_header(["step", *arguments["community"].names]), plot)
+    """Find the equilibrium of the mean field of a community and its rule."""
+    flags: dict[str, Any] = {"beta": beta, "omega": omega, "radius": radius, "steps": steps}
+    given = sources.run_arguments(file, organism=organism, example=example, values=values, **flags)
+    _claim(out, files.csv_header(["step", *given["community"].names]), plot)
 
     from abm_hoi.reference.mean_field import MeanField
 
-    model = MeanField(arguments["community"], form=form)
-    rest = model.equilibrium()
+    of_a_run = ("steps", "burn_in", "seed")
+    model = MeanField(form=form, **{k: v for k, v in given.items() if k not in of_a_run})
+    rest, events = model.equilibrium(), model.community.events
     if out or plot:
-        path = model.trajectory(arguments.get("steps", 30_000))
-        _write(out, path.to_frame, plot, path.plot)
+        length = given.get("steps", 30_000)
+        draw = lambda ax: model.plot(ax, steps=length)  # noqa: E731
+        _write(out, lambda: model.trajectory(length).to_frame(), plot, draw)
     if as_json:
-        output.print_json({"form": form, **_summary(rest)})
-    elif rest is None:
-        print(f"The {form} mean field has no equilibrium at which all species coexist.")
+        output.print_json({"form": form, **_summary(rest), "caveat": model.caveat})
+        return
+    after = f" after the event at step {events[-1].step:,}" if events else ""
+    if rest is None:
+        print(f"The {form} mean field has no equilibrium at which all species coexist{after}.")
     else:
-        print(f"Equilibrium of the {form} mean field, in agents:")
+        print(f"Equilibrium of the {form} mean field{after}, in agents:")
         _print_values(rest.abundances, "8.2f")
         period = f"; near it, oscillations take {rest.period:,.0f} steps" if rest.period else ""
         print(f"It is {rest.stability}{period}.")
+    if model.caveat:
+        print(model.caveat)
 
 
 @ode.command()

@@ -1,6 +1,6 @@
 """The mean field laid over the agent model: over one run, and along a sweep."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import prod
 from typing import TYPE_CHECKING, Any
@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from abm_hoi import rules
+from abm_hoi.agents import Organism
 from abm_hoi.community import RUN_LENGTH, Community, bare, is_whole
 from abm_hoi.errors import InputError, check_choice, plain
 from abm_hoi.reference.dynamics import Equilibrium, Trajectory
-from abm_hoi.reference.mean_field.model import MeanField
+from abm_hoi.reference.mean_field.model import FORMS, MeanField
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,18 +27,27 @@ _BISECTIONS = 14
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RunComparison:
-    """A run beside the mean field's trajectory over the same steps, and its equilibrium."""
+    """A run beside the mean field over the same steps.
+
+    Attributes:
+        run: The run.
+        form: The mean field's form, or "well-mixed" for a run that stands in its place.
+        trajectory: The mean field's course, or that run's.
+        equilibrium: The mean field's equilibrium, if it has one.
+        caveat: Why the mean field is outside its range, if it is.
+    """
 
     run: "Run"
     form: str
     trajectory: Trajectory
     equilibrium: Equilibrium | None
+    caveat: str | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """Return each species' mean in the run and in the mean field, and its equilibrium."""
         columns = {
             "agent_model": self.run.means,
-            "mean_field": self.trajectory.abundances.iloc[1:].mean(),
+            "mean_field": self.trajectory.abundances.iloc[-self.run.steps :].mean(),
             "equilibrium": self.equilibrium.abundances if self.equilibrium else np.nan,
         }
         return pd.DataFrame(columns).rename_axis("species").reset_index()
@@ -45,7 +56,7 @@ class RunComparison:
         """Draw the mean field over the run."""
         from abm_hoi.viz.mean_field import draw_over_run
 
-        return draw_over_run(self.trajectory.abundances, self.form, self.run.plot(ax))
+        return draw_over_run(self.trajectory.abundances, self.form, self.run.plot(ax), self.caveat)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,7 +70,8 @@ class SweepComparison:
 
     `curves` has the mean field's columns at finer steps of `parameter`. `onsets` has a row for each
     value of it at which `stability` turns from `below` to `above`. Both are empty unless the
-    settings are all combinations of the values.
+    settings are all combinations of the values. `caveat` says at how many settings the mean field
+    is outside its range, and why at the first of them; it is None if there are none.
     """
 
     names: tuple[str, ...]
@@ -69,6 +81,7 @@ class SweepComparison:
     points: pd.DataFrame
     curves: pd.DataFrame
     onsets: pd.DataFrame
+    caveat: str | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """Return `points`."""
@@ -87,6 +100,7 @@ class SweepComparison:
             varied=self.varied,
             form=self.form,
             logarithmic=is_logarithmic(self.points[self.parameter]),
+            caveat=self.caveat,
         )
 
     def __repr__(self) -> str:
@@ -95,13 +109,35 @@ class SweepComparison:
 
 
 def compare_run(run: "Run", *, form: str = "plain") -> RunComparison:
-    """Lay the mean field of a run's community over the run."""
-    field = MeanField(run.community, form=form)
+    """Lay the mean field of a run's community and rule over the run.
+
+    Args:
+        run: What `simulate` returned.
+        form: ``"plain"`` or ``"averaged"``, as in `MeanField`. ``"well-mixed"`` runs the same rule
+            with the same seed on a well-mixed grid instead, which any rule allows.
+
+    Returns:
+        The two, to tabulate or to draw.
+
+    Raises:
+        InputError: If the rule or the community has no mean field.
+    """
+    given = {"organism": run.organism, **run.rule_parameters}
+    if check_choice("form", form, (*FORMS, "well-mixed")) == "well-mixed":
+        from abm_hoi.simulation import simulate
+
+        same = {name: getattr(run, name) for name in (*RUN_LENGTH, "seed", "engine")}
+        counts = simulate(run.community, well_mixed=True, **same, **given).abundances
+        path = Trajectory(abundances=counts, modifiers=counts[[]], unit="agents")
+        return RunComparison(run=run, form=form, trajectory=path, equilibrium=None)
+    events = [event for event in run.community.events if event.step < run.burn_in + run.steps]
+    field = MeanField(replace(run.community, events=events), form=form, **given)
     return RunComparison(
         run=run,
         form=form,
         trajectory=field.trajectory(run.steps, burn_in=run.burn_in),
         equilibrium=field.equilibrium(),
+        caveat=field.caveat,
     )
 
 
@@ -111,13 +147,28 @@ def compare_sweep(
     *,
     parameter: str | None = None,
     form: str = "plain",
+    organism: type[Organism] | None = None,
+    **rule_parameters: Any,
 ) -> SweepComparison:
-    """Lay the mean field over a table of runs of `community`, such as a study's ``runs.csv``.
+    """Lay the mean field over a table of runs, such as a study's ``runs.csv``.
 
-    The table has a column for each varied parameter, ``mean_A``… and ``extinct``, and may have a
-    measured ``period`` in steps. `parameter` is by default the one with the most values.
+    Args:
+        community: The community that the runs varied.
+        runs: A column for each varied parameter, ``mean_A``… and ``extinct``; and, if it was
+            measured, the ``period`` in steps.
+        parameter: The parameter to follow; by default the one with the most values.
+        form: ``"plain"`` or ``"averaged"``, as in `MeanField`.
+        organism: The agents' class.
+        **rule_parameters: The values of those of its parameters that were not varied.
+
+    Returns:
+        The runs' means and the mean field's equilibria, to tabulate or to draw.
+
+    Raises:
+        InputError: If a column is missing, or the rule or the community has no mean field.
     """
-    known = {*community.parameters, *map(bare, community.parameters)}
+    own = rules.parameters_of(organism)
+    known = {*community.parameters, *map(bare, community.parameters), *own}
     varied = [name for name in runs if name in known or name in RUN_LENGTH]
     for name in ("extinct", *(f"mean_{name}" for name in community.names)):
         if name not in runs:
@@ -128,9 +179,14 @@ def compare_sweep(
         parameter = max(varied, key=lambda name: (_is_a_scale(runs[name]), runs[name].nunique()))
     check_choice("varied parameter", parameter, varied)
 
-    def predict(setting: dict[str, Any]) -> dict[str, Any]:
+    whole = own[parameter].is_whole if parameter in own else is_whole(parameter)
+
+    def field_at(setting: dict[str, Any]) -> MeanField:
         values = {name: plain(value) for name, value in setting.items() if name not in RUN_LENGTH}
-        rest = MeanField(community.with_parameters(**values), form=form).equilibrium()
+        return MeanField(community, form=form, organism=organism, **rule_parameters | values)
+
+    def predict(setting: dict[str, Any], field: MeanField | None = None) -> dict[str, Any]:
+        rest = (field or field_at(setting)).equilibrium()
         return {
             **setting,
             **{f"equilibrium_{n}": rest.abundances[n] if rest else np.nan for n in community.names},
@@ -139,16 +195,23 @@ def compare_sweep(
         }
 
     measured = _summarise(runs, varied, community.names)
-    predicted = pd.DataFrame(map(predict, measured[varied].to_dict("records")))
+    settings: list[Any] = measured[varied].to_dict("records")
+    rows, caveats = [], []
+    for setting in settings:
+        field = field_at(setting)
+        rows.append(predict(setting, field))
+        caveats += [field.caveat] if field.caveat else []
+    predicted = pd.DataFrame(rows)
+    share = f"At {len(caveats)} of {len(settings)} settings the mean field is outside its range."
     others = [name for name in varied if name != parameter]
     curves, onsets = [], []
     if _is_a_scale(runs[parameter]) and len(measured) == prod(runs[n].nunique() for n in varied):
-        values = _finer(parameter, np.unique(runs[parameter]))
+        values = _finer(whole, np.unique(runs[parameter]))
         for fixed in measured[others].drop_duplicates().to_dict("records") if others else [{}]:
             curve = [predict({parameter: value, **fixed}) for value in values]
             curves += curve
             onsets += [
-                fixed | _bisect(predict, parameter, fixed, low, high)
+                fixed | _bisect(predict, parameter, whole, fixed, low, high)
                 for low, high in pairwise(curve)
                 if low["stability"] != high["stability"]
             ]
@@ -160,6 +223,7 @@ def compare_sweep(
         points=measured.join(predicted.drop(columns=varied)),
         curves=pd.DataFrame(curves, columns=predicted.columns),
         onsets=pd.DataFrame(onsets, columns=[*others, parameter, "below", "above"]),
+        caveat=f"{share} At the first: {caveats[0]}" if caveats else None,
     )
 
 
@@ -172,10 +236,10 @@ def _is_a_scale(column: "pd.Series[Any]") -> bool:
     return column.dtype.kind in "iuf" and column.name not in RUN_LENGTH and column.nunique() > 1
 
 
-def _finer(parameter: str, values: Any) -> list[float]:
+def _finer(whole: bool, values: Any) -> list[float]:
     spacing: Any = np.geomspace if is_logarithmic(values) else np.linspace
     between = spacing(values[0], values[-1], _CURVE_POINTS)
-    return np.union1d(values, between.round() if is_whole(parameter) else between).tolist()
+    return np.union1d(values, between.round() if whole else between).tolist()
 
 
 def _summarise(runs: pd.DataFrame, varied: list[str], names: tuple[str, ...]) -> pd.DataFrame:
@@ -190,12 +254,17 @@ def _summarise(runs: pd.DataFrame, varied: list[str], names: tuple[str, ...]) ->
 
 
 def _bisect(
-    predict: Any, parameter: str, fixed: dict[str, Any], low: dict[str, Any], high: dict[str, Any]
+    predict: Any,
+    parameter: str,
+    whole: bool,
+    fixed: dict[str, Any],
+    low: dict[str, Any],
+    high: dict[str, Any],
 ) -> dict[str, Any]:
     """Return the first value of `parameter` above `low` at which the stability is another."""
     for _ in range(_BISECTIONS):
         value = (low[parameter] + high[parameter]) / 2
-        value = value // 1 if is_whole(parameter) else value
+        value = value // 1 if whole else value
         if value == low[parameter]:
             break
         middle = predict({parameter: value, **fixed})

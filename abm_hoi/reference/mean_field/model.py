@@ -1,98 +1,154 @@
 """The ODE that a community follows when its agents are many and well mixed.
 
-With x_i the share of cells that species i holds, X their sum, and P_ji the chance that j kills i
-when they meet:
+`turns` derives it from the rule's own code. For `Organism` without mortality, with x_i the share of
+cells that species i holds, X their sum, and P_ji the chance that j kills i when they meet, it is
 
     dx_i/dt = x_i [r_i (1 − X) − tanh(α_ii) x_i − 2 Σ_j P_ji x_j]
-    dm_k/dt = ω_k [1 − m_k + β*_k × (cells in the window) × x_modifier]
 
 The 2 is there because either agent may start a meeting.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import root
 
+from abm_hoi import rules
 from abm_hoi._support import limits
-from abm_hoi.community import PAPER_FIELDS, Community, as_community
+from abm_hoi.agents import Organism
+from abm_hoi.community import PAPER_FIELDS, Community
+from abm_hoi.engine import settle
 from abm_hoi.errors import InputError, check_choice, check_whole
-from abm_hoi.reference.dynamics import Equilibrium, Outcome, Trajectory, Vector, spectrum
+from abm_hoi.reference.dynamics import Equilibrium, Outcome, Trajectory, Vector
 from abm_hoi.reference.flow import HORIZON, Flow
-from abm_hoi.reference.mean_field.windows import ModifierLaw, cells_covered
+from abm_hoi.reference.mean_field import caveats
+from abm_hoi.reference.mean_field.equations import TRACE, Equations
+from abm_hoi.reference.mean_field.equilibria import search
+from abm_hoi.reference.mean_field.stand_ins import Unfollowable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FORMS = ("plain", "averaged")
-_RANDOM_STARTS = 12
+_FOLLOWED = PAPER_FIELDS | {
+    *("mortality", "movement", "neighbourhood", "schedule", "shape", "trails", "events")
+}
+_FIRST_ARRIVALS = 1e-9  # agents of a species that has none yet, since the solver takes logarithms
 
 
 class MeanField:
-    """The mean field of a community, by default the paper's, in agents and steps.
+    """The mean field of a community and its rule, in agents and steps.
 
-    `parameters` set the community's values by name, as in `simulate`. The "plain" form gives every
-    cell the mean m, which suits wide windows. The "averaged" form, for ω = 1, averages the chances
-    of winning and of losing over the distribution of m, and so feels the radius. A species that
-    starts without agents stays absent.
+    A species without agents stays absent, unless the rule or an event makes some. Events act on
+    the trajectory; the equilibria and the outcome are those after the last event.
+
+    Args:
+        community: Who lives on the grid; by default the paper's community.
+        form: ``"plain"`` gives every cell the mean m, which suits wide windows. ``"averaged"``,
+            for ω = 1, averages the turn over the distribution of m, and so feels the radius.
+        organism: The agents' class, a subclass of `Organism`.
+        **parameters: Values of the community's parameters and the rule's, as in `simulate`.
+
+    Raises:
+        InputError: If a value is not allowed, the community has a map, or the rule reads what a
+            mean field cannot know, such as a trait. The message names the file and the line.
 
     >>> MeanField(beta=-25).equilibrium().abundances.round(1).tolist()
     [361.9, 271.1, 101.0]
     """
 
     def __init__(
-        self, community: Community | None = None, *, form: str = "plain", **parameters: Any
+        self,
+        community: Community | None = None,
+        *,
+        form: str = "plain",
+        organism: type[Organism] | None = None,
+        **parameters: Any,
     ) -> None:
-        self.community = community = as_community(community, parameters)
+        self.organism = rules.check_rule(organism)
+        self.community, self.rule_parameters = settle(community, self.organism, parameters)
         self.form = check_choice("form", form, FORMS)
-        if beyond := community.features_beyond({*PAPER_FIELDS, "neighbourhood", "schedule"}):
-            raise InputError(f"the mean field cannot follow the community's {', '.join(beyond)}")
-        place = {name: position for position, name in enumerate(community.names)}
-        self._start = np.array([s.initial for s in community.species]) / community.cells
-        self._present = np.flatnonzero(self._start)
-        self._births = np.array([s.reproduction for s in community.species])
-        self._crowding = np.tanh([s.self_competition for s in community.species])
-        self._winners = np.array([place[c.winner] for c in community.competitions], np.intp)
-        self._losers = np.array([place[c.loser] for c in community.competitions], np.intp)
-        self._alpha = np.array([c.alpha for c in community.competitions])
-
-        # Where β or ω is 0, m is 1 for ever and is no variable.
-        acting = [m for m in community.modifications if m.beta and m.omega]
-        pairs = {frozenset((c.winner, c.loser)): i for i, c in enumerate(community.competitions)}
-        self._laws: dict[int, ModifierLaw] = {}
-        if form == "averaged":
-            for m in acting:
-                if m.omega != 1:
-                    raise InputError(
-                        f"the averaged form needs omega = 1, not {m.omega}; use the plain form"
-                    )
-            for pair in {frozenset(m.pair) for m in acting}:
-                on_pair = [m for m in acting if frozenset(m.pair) == pair]
-                self._laws[pairs[pair]] = ModifierLaw(community, on_pair)
-            acting = []
-        self._labels = [".".join(("m", m.modifier, *m.pair)) for m in acting]
-        self._modified = np.array([pairs[frozenset(m.pair)] for m in acting], np.intp)
-        self._modifiers = np.array([place[m.modifier] for m in acting], np.intp)
-        self._omega = np.array([m.omega for m in acting])
-        self._gain = np.array([m.strength * cells_covered(community, m.radius) for m in acting])
+        community = self.community
+        if beyond := community.features_beyond(_FOLLOWED):
+            maps = [f"{name} map" if name in ("habitat", "start") else name for name in beyond]
+            raise Unfollowable(f"the mean field cannot follow the community's {', '.join(maps)}")
+        self._labels = [".".join(("m", m.label)) for m in community.modifications]
+        self._labels += [f"trail.{trail.name}" for trail in community.trails]
+        self._agents = np.array([species.initial for species in community.species], float)
+        fields = np.repeat([1.0, 0.0], [len(community.modifications), len(community.trails)])
+        self._first = Equations(
+            community, self.organism, self.rule_parameters, form, self._agents, fields
+        )
 
     def trajectory(self, steps: int, *, burn_in: int = 0) -> Trajectory:
-        """Start from the initial agents; record step `burn_in` and the `steps` that follow it."""
-        width = len(self._start) + len(self._labels)
+        """Follow the initial agents.
+
+        Args:
+            steps: The number of steps to record after step `burn_in`.
+            burn_in: The first step that is recorded.
+
+        Returns:
+            The abundances, and each m and trail that changes, at each step.
+
+        Raises:
+            InputError: If the trajectory is too long.
+        """
+        width = len(self._agents) + len(self._labels)
         steps = check_whole("steps", steps, 1, limits.RECORDED_VALUES // width)
         burn_in = check_whole("burn_in", burn_in, 0, limits.BURN_IN)
         times = pd.RangeIndex(burn_in, burn_in + steps + 1, name="step")
-        return self._flow(threshold=0).trajectory(times)
+        count, moved = len(self._agents), set()
+        states = np.empty((len(times), width))
+        states[0] = *self._agents, *self._first.fields
+        for start, end, equations in self._phases():
+            moved.update(equations.moving.tolist())
+            first, last = max(start + 1, burn_in), min(end, times[-1])
+            if first <= last:
+                wanted = np.arange(first, last + 1) - start
+                states[first - burn_in : last + 1 - burn_in] = self._follow(equations, wanted)
+            if end >= times[-1]:
+                break
+        shown = sorted(moved)
+        return Trajectory(
+            abundances=pd.DataFrame(states[:, :count], times, list(self.community.names)),
+            modifiers=pd.DataFrame(
+                states[:, count:][:, shown], times, [self._labels[k] for k in shown]
+            ),
+            unit="agents",
+        )
 
     def outcome(self, *, horizon: float = HORIZON) -> Outcome:
-        """Follow the initial agents to their fate. Below half an agent a species is extinct."""
-        return self._flow(threshold=0.5).outcome(horizon)
+        """Follow the agents to their fate. Below half an agent a species is extinct.
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the first 30,000 steps."""
-        return self.trajectory(30_000).plot(ax)
+        Args:
+            horizon: The most steps to follow them for, after the last event.
+
+        Returns:
+            The fate. Its `extinctions` are those after the last event, in steps from the start.
+        """
+        start, _, equations = self._all_phases[-1]
+        sums = equations.directions()[1]
+        conserved = np.eye(equations.count)[:, equations.present] @ sums if sums.size else None
+        end = replace(self._flow(equations, threshold=0.5), conserved=conserved).outcome(horizon)
+        return replace(end, extinctions={k: start + t for k, t in end.extinctions.items()})
+
+    def plot(self, ax: "Axes | None" = None, *, steps: int = 30_000) -> "Axes":
+        """Draw the trajectory, with the `caveat` under it.
+
+        Args:
+            ax: The axes to draw on; None makes a figure.
+            steps: The number of steps to draw.
+
+        Returns:
+            The axes.
+        """
+        from abm_hoi.viz.mean_field import add_caveat
+
+        return add_caveat(self.trajectory(steps).plot(ax), self.caveat)
 
     def equilibria(self) -> list[Equilibrium]:
         """Return the coexistence equilibria that a search from a fixed set of starts finds."""
@@ -100,6 +156,26 @@ class MeanField:
 
     def equilibrium(self) -> Equilibrium | None:
         """Return the first stable one of `equilibria`, else the first, else None."""
+        return self._equilibrium
+
+    @cached_property
+    def caveat(self) -> str | None:
+        """One sentence on why this mean field is outside its range, or None if it is within it.
+
+        It is judged at the equilibrium, or at the start if there is none, and after each event.
+        """
+        *earlier, (_, _, last) = self._all_phases
+        rest = self._equilibrium
+        at_rest = rest.abundances.to_numpy() / self.community.cells if rest else last.start
+        states = [(last, at_rest), *((e, e.start) for start, end, e in earlier if start < end)]
+        return next(filter(None, (caveats.caveat(*state) for state in states)), None)
+
+    def __repr__(self) -> str:
+        rule = "" if self.organism is Organism else f" under {self.organism.__name__}"
+        return f"<MeanField of {', '.join(self.community.names)}{rule}, {self.form} form>"
+
+    @cached_property
+    def _equilibrium(self) -> Equilibrium | None:
         first = None
         for each in self._search():
             if each.stable:
@@ -107,97 +183,73 @@ class MeanField:
             first = first or each
         return first
 
-    def __repr__(self) -> str:
-        return f"<MeanField of {', '.join(self.community.names)}, {self.form} form>"
+    def _search(self) -> Iterator[Equilibrium]:
+        equations = self._all_phases[-1][2]
+        for shares, eigenvalues in search(equations):
+            yield Equilibrium(
+                abundances=pd.Series(shares * self.community.cells, list(self.community.names)),
+                modifiers=self._named(equations, equations.resting(shares)),
+                eigenvalues=eigenvalues,
+            )
 
-    def _flow(self, *, threshold: float) -> Flow:
-        cells = self.community.cells
+    @cached_property
+    def _all_phases(self) -> list[tuple[int, Any, Equations]]:
+        return list(self._phases())
+
+    def _phases(self) -> Iterator[tuple[int, Any, Equations]]:
+        """Yield the first and last step of each stretch between events, and its equations."""
+        community, values = self.community, self.rule_parameters
+        if community.events:  # or each change of a parameter would check them all again
+            community = replace(community, events=())
+        start, equations, count = 0, self._first, len(self._agents)
+        for step, events in groupby(self.community.events, lambda event: event.step):
+            yield start, step, equations
+            agents, fields = equations.start * community.cells, equations.fields
+            if step > start:
+                agents, fields = np.split(self._follow(equations, [step - start])[0], [count])
+            for event in events:
+                own, others = rules.split(self.organism, event.set)
+                community, values = community.with_parameters(**others), values | own
+                agents = agents * [1 - event.remove.get(name, 0) for name in community.names]
+                for position, name in enumerate(community.names):
+                    room = max(community.cells - agents.sum(), 0)
+                    agents[position] += min(event.add.get(name, 0), room)
+            start = step
+            equations = Equations(community, self.organism, values, self.form, agents, fields)
+        yield start, np.inf, equations
+
+    def _follow(self, equations: Equations, steps: Any) -> Vector:
+        """Return the agents and all the fields, so many steps after the equations' start."""
+        path = self._flow(equations, threshold=0).trajectory(pd.Index(steps))
+        fields = np.tile(equations.fields, (len(steps), 1))
+        fields[:, equations.moving] = path.modifiers
+        return np.hstack([path.abundances, fields])
+
+    def _flow(self, equations: Equations, *, threshold: float) -> Flow:
+        cells, names = self.community.cells, self.community.names
+        absent = np.flatnonzero(~equations.present).tolist()
+        arriving = equations.present & (equations.start == 0)
 
         def rates(agents: Vector, m: Vector) -> tuple[Vector, Vector]:
-            shares = agents / cells
-            return self._growth(shares, m), self._omega * (self._resting(shares) - m)
+            shares = np.maximum(agents / cells, TRACE)
+            changes = equations.rates(shares, m)[:-1]
+            for species in absent:
+                if changes[species] > TRACE**0.5:
+                    raise InputError(
+                        f"the rule makes {names[species]} only at some abundances; "
+                        "the mean field can follow that if it starts with an agent"
+                    )
+            return changes / shares, equations.omega * (equations.resting(shares) - m)
 
         return Flow(
             rates=rates,
-            abundances=pd.Series(self._start * cells, list(self.community.names)),
-            modifiers=pd.Series(1.0, self._labels),
+            abundances=pd.Series(equations.start * cells + arriving * _FIRST_ARRIVALS, list(names)),
+            modifiers=self._named(equations, equations.fields[equations.moving]),
             threshold=threshold,
             unit="agents",
             clock="step",
+            arriving=tuple(np.flatnonzero(arriving).tolist()),
         )
 
-    def _embed(self, present: Vector) -> Vector:
-        """Add zeros for the absent species."""
-        everyone = np.zeros(len(self._start))
-        everyone[self._present] = present
-        return everyone
-
-    def _resting(self, shares: Vector) -> Vector:
-        return 1 + self._gain * shares[self._modifiers]
-
-    def _losses(self, shares: Vector, m: Vector) -> Vector:
-        """Return L, such that the growth per head is r − L x."""
-        total = 1 + np.bincount(self._modified, m - 1, len(self._alpha))
-        chance = np.tanh(self._alpha * total)
-        wins, reversals = np.maximum(chance, 0), np.maximum(-chance, 0)
-        for pair, law in self._laws.items():
-            values, weights = law(shares)
-            chance = np.tanh(self._alpha[pair] * values)
-            wins[pair] = weights @ np.maximum(chance, 0)
-            reversals[pair] = weights @ np.maximum(-chance, 0)
-        losses = np.diag(self._crowding) + self._births[:, None]
-        losses[self._losers, self._winners] += 2 * wins
-        losses[self._winners, self._losers] += 2 * reversals
-        return losses
-
-    def _growth(self, shares: Vector, m: Vector) -> Vector:
-        return self._births - self._losses(shares, m) @ shares
-
-    def _search(self) -> Iterator[Equilibrium]:
-        present = self._present
-        births = self._births[present]
-        if not len(present) or not births.all():  # without births a species can only decline
-            return
-        alone = births / (births + self._crowding[present])  # no species can exceed this
-
-        def residual(fractions: Vector) -> Vector:
-            shares = self._embed(fractions * alone)
-            return self._growth(shares, self._resting(shares))[present] / births
-
-        nobody = np.zeros(len(self._start))
-        unmodified = self._losses(nobody, self._resting(nobody))[np.ix_(present, present)]
-        starts = [np.linalg.lstsq(unmodified, births)[0] / alone]
-        if self._labels or self._laws:  # otherwise the equations are linear
-            starts += list(np.random.default_rng(0).random((_RANDOM_STARTS, len(present))) ** 2)
-        found: list[Vector] = []
-        for start in starts:
-            result = root(residual, start, options={"xtol": 1e-12, "maxfev": 30 * len(start) + 30})
-            coexist = np.abs(result.fun).max() < 1e-9 and result.x.min() > 1e-9
-            if coexist and not any(np.allclose(result.x, x, rtol=1e-5, atol=0) for x in found):
-                found.append(result.x)
-                yield self._linearised(self._embed(result.x * alone))
-
-    def _linearised(self, shares: Vector) -> Equilibrium:
-        m, count = self._resting(shares), len(shares)
-        by_shares = -self._losses(shares, m)
-        for species in self._present if self._laws else ():  # there L itself depends on x
-            nudge = 1e-5 * shares * (np.arange(count) == species)
-            change = self._losses(shares + nudge, m) - self._losses(shares - nudge, m)
-            by_shares[:, species] -= change @ shares / (2 * nudge[species])
-        jacobian = np.zeros((count + len(m),) * 2)
-        jacobian[:count, :count] = shares[:, None] * by_shares
-        total = 1 + np.bincount(self._modified, m - 1, len(self._alpha))
-        for k, pair in enumerate(self._modified):
-            winner, loser, alpha = self._winners[pair], self._losers[pair], self._alpha[pair]
-            chance = np.tanh(alpha * total[pair])
-            victim, sign = (loser, -1) if chance >= 0 else (winner, 1)
-            slope = 2 * alpha * (1 - chance**2) * shares[winner] * shares[loser]
-            jacobian[victim, count + k] = sign * slope
-            jacobian[count + k, self._modifiers[k]] = self._omega[k] * self._gain[k]
-            jacobian[count + k, count + k] = -self._omega[k]
-        kept = np.concatenate([self._present, count + np.arange(len(m))])
-        return Equilibrium(
-            abundances=pd.Series(shares * self.community.cells, list(self.community.names)),
-            modifiers=pd.Series(m, self._labels, dtype=float),
-            eigenvalues=spectrum(jacobian[np.ix_(kept, kept)]),
-        )
+    def _named(self, equations: Equations, m: Vector) -> "pd.Series[float]":
+        return pd.Series(m, [self._labels[k] for k in equations.moving], dtype=float)

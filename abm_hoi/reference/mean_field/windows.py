@@ -1,6 +1,7 @@
 """What the window around a cell holds when agents are scattered at random."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
@@ -12,16 +13,21 @@ from abm_hoi.reference.dynamics import Vector
 _MOST_VALUES = 2_000
 
 
-def cells_covered(community: Community, radius: int) -> float:
+def cells_covered(community: Community, radius: int, shape: str = "square") -> float:
     """Return the number of cells in a window; without a torus, its mean over the grid."""
+    width, height = community.width, community.height
 
-    def along(length: int) -> float:
+    def along(length: int, reach: Any) -> Any:
         if community.torus:
-            return min(2 * radius + 1, length)
-        reach = min(radius, length - 1)
+            return np.minimum(2 * reach + 1, length)
+        reach = np.minimum(reach, length - 1)
         return 2 * reach + 1 - reach * (reach + 1) / length
 
-    return along(community.width) * along(community.height)
+    if shape == "square":
+        return float(along(width, radius) * along(height, radius))
+    dx = np.arange(min(radius, width) + 1)
+    columns = np.diff(along(width, dx), prepend=0)  # those at each distance
+    return float(columns @ along(height, np.sqrt(radius**2 - dx**2).astype(int)))
 
 
 class ModifierLaw:
@@ -35,7 +41,7 @@ class ModifierLaw:
         self._rings: list[tuple[int, int, float]] = []  # species, cells, what an agent adds to m
         for position, name in enumerate(community.names):
             windows = [
-                (cells_covered(community, m.radius), m.strength)
+                (cells_covered(community, m.radius, m.shape), m.strength)
                 for m in modifications
                 if m.modifier == name
             ]
@@ -60,6 +66,26 @@ class ModifierLaw:
         return values, chances
 
 
+def on_a_lattice(values: Vector, chances: Vector) -> tuple[Vector, Vector]:
+    """Share each of very many values between two lattice points, so that the mean is kept.
+
+    A rule is followed once for each value, and the points stay put as the shares change.
+    """
+    if len(values) <= _MOST_VALUES:
+        return values, chances
+    width = _bin_width(values)
+    points, above = np.divmod(values / width, 1)
+    bins = (points - points.min()).astype(np.intp)
+    size = bins.max() + 2
+    mass = np.bincount(bins, chances * (1 - above), size)
+    mass += np.bincount(bins + 1, chances * above, size)
+    return (points.min() + np.arange(size)) * width, mass.astype(float)
+
+
+def _bin_width(values: Vector) -> float:
+    return float(2.0 ** np.ceil(np.log2(max(np.ptp(values), 1e-9) / _MOST_VALUES)))
+
+
 def _binomial(trials: int, chance: float) -> tuple[Vector, Vector]:
     """Return the counts that are at all likely, and their chances. `scipy.stats` is too slow."""
     mean, reach = trials * chance, 12 + 8 * (trials * chance * (1 - chance)) ** 0.5
@@ -72,7 +98,7 @@ def _binomial(trials: int, chance: float) -> tuple[Vector, Vector]:
 
 def _pooled(values: Vector, chances: Vector) -> tuple[Vector, Vector]:
     """Replace close values by their mean. Bins of width 2^k stay put as the shares change."""
-    width = 2.0 ** np.ceil(np.log2(max(np.ptp(values), 1e-300) / _MOST_VALUES))
+    width = _bin_width(values)
     bins = (np.floor(values / width) - np.floor(values.min() / width)).astype(np.intp)
     mass, moment = np.bincount(bins, chances), np.bincount(bins, chances * values)
     likely = mass > 1e-30
