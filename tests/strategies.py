@@ -2,9 +2,10 @@
 
 from itertools import combinations
 
+import numpy as np
 from hypothesis import strategies as st
 
-from abm_hoi import Community, Competition, Modification, Species
+from abm_hoi import Community, Competition, Event, Modification, Species, Trail
 
 AWKWARD_NAMES = ["E. coli", "<b>&x", "=1+1", "Müller's", "a|b", "$x$", "_y", '"q", z', "狼"]
 
@@ -56,3 +57,33 @@ def communities(draw, names=tuple("ABCDEF"), largest=14):
         torus=draw(st.booleans()),
         well_mixed=draw(st.sampled_from([False, False, True])),
     )
+
+
+@st.composite
+def worlds(draw, largest=14):
+    """`communities` with any of the features that the paper lacks, and a trail named scent."""
+    community = draw(communities(largest=largest))
+    names, size = st.sampled_from(community.names), (community.width, community.height)
+    random = np.random.default_rng(draw(st.integers(0, 99)))
+    shapes, sometimes = st.sampled_from(["square", "disc"]), st.sampled_from([False, True, False])
+    changes = {
+        "neighbourhood": draw(st.sampled_from(["moore", "von-neumann"])),
+        "schedule": draw(st.sampled_from(["shuffled", "random"])),
+        "trails": [
+            Trail("scent", draw(names), draw(st.sampled_from([0.3, 1])), draw(st.integers(0, 9)), draw(shapes))
+        ],
+    }
+    if draw(sometimes):
+        changes |= {f"mortality.{draw(names)}": 0.05, f"movement.{draw(names)}": 0.5}
+    if community.modifications and draw(sometimes):
+        changes["shape"] = "disc"
+    if draw(sometimes):
+        changes["habitat"] = habitat = random.choice([0, 0.5, 1, 1, 2], size)
+        changes["start"] = np.where(habitat > 0, random.integers(-2, len(community.names), size).clip(-1), -1)
+    events = [
+        Event(3, remove={draw(names): draw(st.sampled_from([0.5, 1]))}),
+        Event(5, add={draw(names): 3}),
+        Event(7, set={"reproduction": 0.2, "mortality": 0.02}),
+        *[Event(9, set={"beta": -3, "omega": 0.5, "radius": 1})] * bool(community.modifications),
+    ]
+    return community.with_parameters(**changes, events=[e for e in events if draw(sometimes)])

@@ -12,6 +12,7 @@ from abm_hoi.agents import Organism
 from abm_hoi.community import Community
 from abm_hoi.compiled.compiler.machine import Build, Loaded
 from abm_hoi.compiled.compiler.translation import Program, translate
+from abm_hoi.compiled.history import CACHED_CELLS
 
 _REMEMBERED = 64
 _TRANSLATED: dict[type, tuple["CompiledRule", Callable[[], bool]]] = {}
@@ -28,7 +29,8 @@ class CompiledRule:
 
     def load(self, community: Community, check: Callable[[], None] | None) -> Loaded:
         """Return the machine code for a community. New code is kept only if `check` returns."""
-        build = Build(self.program, community.features_beyond(()))
+        prefetching = ["prefetching"] * (community.cells > CACHED_CELLS)
+        build = Build(self.program, community.features_beyond(()) + prefetching)
         with _LOCK:
             if build.path in _LOADED:
                 return _LOADED[build.path]

@@ -239,7 +239,6 @@ def _grid(community: Community) -> dict[str, Any]:
         "habitat": 1.0 if habitat is None else habitat,
         "steps": np.resize([dx * stride + dy for dx, dy in DIRECTIONS[community.neighbourhood]], 8),
         "targets": count_targets(community),
-        "is_large": community.cells > history.CACHED_CELLS,
         "stride": stride,
         "reciprocal": (1 << bits) // stride + 1,
         "reciprocal_bits": bits,
@@ -252,12 +251,11 @@ def _room(community: Community, trait_words: int) -> dict[str, Any]:
     kinds, cells = len(community.species), community.cells
     capacity = 2 * cells + min(14 * cells, 2**24 // kinds) + 999
     lengths = {
-        **dict.fromkeys(("cell", "species", "life", "unique_id", "luck", "slot"), capacity),
-        **dict.fromkeys(("gaps", "unused", "order", "half_sorted"), capacity),
+        **dict.fromkeys(("cell", "species", "life", "unique_id", "slot"), capacity),
+        **dict.fromkeys(("gaps", "unused", "order", "marks", "marks_before", "late"), capacity),
         **dict.fromkeys(("lengths", "abundances"), kinds),
-        **dict.fromkeys(("low_digits", "high_digits"), 2**13),
         "traits": capacity * trait_words,
-        "rosters": capacity * kinds,
+        **dict.fromkeys(("rosters", "words", "spots"), capacity * kinds),
         "listed": cells,
         "twisted": 2 * TWISTER_WORDS,
         "binomial": 32,

@@ -175,7 +175,9 @@ class Code:
         if one.kind == other.kind == "List":
             for source, target in ((one, other), (other, one)):
                 if source.tag in self.facts.lists:
-                    self.learn(self.facts.lists, target.tag, self.facts.lists[source.tag])
+                    items = self.learn(self.facts.lists, target.tag, self.facts.lists[source.tag])
+                    if items.kind == "conflict":
+                        return Type("conflict", tag=f"a list whose items are {items.tag}")
             return one
         if (one.kind, one.tag, len(one.items)) == (other.kind, other.tag, len(other.items)):
             items = tuple(map(self.join, one.items, other.items))
@@ -184,10 +186,11 @@ class Code:
         return Type("conflict", tag=f"{one} in one place and {other} in another")
 
     def learn(self, known: dict[Any, Type], key: Any, kind: Type) -> Type:
-        """Widen a fact to hold `kind`, and return it."""
+        """Widen a fact to hold `kind`, and return it; or return their conflict."""
         wider = self.join(known.get(key, kind), kind)
-        self.facts.grew |= wider != known.get(key)
-        known[key] = wider
+        if wider.kind != "conflict":
+            self.facts.grew |= wider != known.get(key)
+            known[key] = wider
         return wider
 
     def coerce(self, value: Value, kind: Type) -> Value:

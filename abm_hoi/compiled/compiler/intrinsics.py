@@ -144,6 +144,11 @@ def leading_zeros(frame: Frame, value: Value) -> Value:
 
 
 @intrinsic
+def count_ones(frame: Frame, value: Value) -> Value:
+    return Value(INT, frame.code.builder.ctpop(value.scalar))
+
+
+@intrinsic
 def prefetch(frame: Frame, address: Value) -> None:
     pointer = frame.code.builder.inttoptr(address.scalar, ir.IntType(8).as_pointer())
     flags = [ir.IntType(32)(flag) for flag in (0, 3, 1)]  # to read, keep close, data

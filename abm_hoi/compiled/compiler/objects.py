@@ -159,7 +159,7 @@ def attribute(frame: Frame, owner: Value, name: str) -> Value:
 def no_attribute(frame: Frame, owner: Value, name: str, known: Sequence[str]) -> Refusal:
     """Return the error for an attribute that compiled code lacks."""
     advice = f"it has {', '.join(known)}" if known else "use it as it is"
-    if nearest := get_close_matches(name, known, 1, 0.8):
+    if nearest := get_close_matches(name, known, 1, 0.75):
         advice = f"did you mean {nearest[0]}"
     return frame.refusal(f"compiled, {owner.type} has no {name}; {_ADVICE.get(name, advice)}")
 

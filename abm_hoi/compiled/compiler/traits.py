@@ -78,10 +78,10 @@ def of_member(frame: Frame, agent: Value, name: str, member: Any) -> Value:
             return Value(STR, code.setting(f"rule.{member.name}", np.int64).scalar)
         return code.setting(f"rule.{member.name}", type(member.default))
     if member is _ABSENT:  # it may be a trait that is set further on
-        known = [each for each in dir(Organism) if each in vars(Organism) and each[0] != "_"]
-        code.postponed.append(
-            objects.no_attribute(frame, agent, name, [*code.facts.traits, *known])
-        )
+        own = [cls for cls in code.rule.__mro__ if not cls.__module__.startswith("mesa.")]
+        names = {*code.facts.traits, *(each for cls in own for each in vars(cls))}
+        known = sorted(each for each in names if each[0] != "_")
+        code.postponed.append(objects.no_attribute(frame, agent, name, known))
         code.fail(AttributeError, name)
     if found := objects.bound(frame, member, agent, code.rule):
         return found

@@ -1,6 +1,7 @@
 """A rule as LLVM's text, with all that is needed to run it and to know when it is out of date."""
 
 import ast
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from abm_hoi.compiled.compiler.frames import Frame, fingerprint
 from abm_hoi.compiled.compiler.values import I64, Type
 
 _PASSES = 30
+_DEPTH = 6_000  # Python's calls: about twenty for each level of a rule's syntax
 _ROOT = ast.parse("def root(): pass").body[0]
 
 
@@ -34,9 +36,14 @@ class Program:
 
 def translate(rule: type) -> tuple[Program, Callable[[], bool]]:
     """Return a rule's program, and a test of whether all that it read is still as it was."""
-    code = _settled(rule)
-    if code.postponed:
-        raise code.postponed[0]
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, _DEPTH))
+    try:
+        code = _settled(rule)
+    except Refusal as refusal:
+        raise refusal.with_traceback(None) from None  # the compiler's calls are of no interest
+    finally:
+        sys.setrecursionlimit(limit)
     starts, words = traits.offsets(code)
     program = Program(
         text=str(code.module),
@@ -64,6 +71,8 @@ def _settled(rule: type) -> Code:
             if not facts.grew:
                 raise
         if not facts.grew:
+            if code.postponed:
+                raise code.postponed[0]
             return code
     raise code.refusal("the types of its traits or lists keep growing")
 

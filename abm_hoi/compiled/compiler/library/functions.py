@@ -158,7 +158,7 @@ def numbered(items: Any, start: int = 0) -> Iterator[Any]:
 def paired(one: Any, other: Any, *, strict: Any = False) -> Iterator[Any]:
     if kind_of(other) == "generator":
         refuse("the second argument of zip cannot be a generator; make it a list")
-    others, place = listed(other), 0
+    others, place = other if kind_of(other) == "List" else listed(other), 0
     for item in one:
         if place == len(others):
             place += 1

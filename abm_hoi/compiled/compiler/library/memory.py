@@ -20,6 +20,7 @@ from abm_hoi.compiled.compiler.values import I64, INT, Value
 RAW = True
 DEAD, UNBORN, ALIVE = range(3)
 STEP, ADD, REMOVE = range(3)
+GAP = 2**31
 ARENA_WORDS = 2**24
 MEMO_BITS = 12
 
@@ -32,19 +33,20 @@ ARRAYS: dict[str, Any] = {
     "species": np.uint8,
     "life": np.uint8,
     "unique_id": np.int64,
-    "luck": np.uint32,  # the low half of its word
     "slot": np.uint32,  # where it is in `rosters`
     "traits": np.int64,
     # The order of turns:
-    "rosters": np.uint32,  # [species, place]: an agent, or 0 in a gap
+    "rosters": np.uint32,  # [species, place]: an agent, plus `GAP` if it has left
     "lengths": np.int64,
     "abundances": np.int64,
     "gaps": np.int64,  # the slot in the high half, and the dead agent in the low
     "unused": np.uint32,  # numbers that the dead have left
-    "order": np.int64,  # the high half of a word, and its agent
-    "half_sorted": np.int64,
-    "low_digits": np.uint32,
-    "high_digits": np.uint32,
+    "words": np.int64,  # [slot]
+    "spots": np.uint32,  # [slot]
+    "marks": np.int64,
+    "marks_before": np.uint32,
+    "late": np.uint32,
+    "order": np.uint32,  # [turn]: a slot
     "listed": np.int64,  # for an event: the species in the high half, and the cell in the low
     # By symbol, with one past the last for a word that is no such name:
     "species_named": np.int64,
@@ -67,7 +69,7 @@ ARRAYS: dict[str, Any] = {
 SETTINGS = (  # whole numbers that hold still during a call
     *("task", "count", "tick", "kinds", "capacity", "targets", "modifications", "trails"),
     *("width", "height", "torus", "stride", "reciprocal", "reciprocal_bits", "row_bits"),
-    *("is_large", "is_lazy", "history", "modifier", "twist", "window", "generator"),
+    *("is_lazy", "history", "modifier", "twist", "window", "generator"),
 )
 VARIABLES: dict[str, Any] = {
     **dict.fromkeys(("stream", "agents", "born", "gap_count", "unused_count", "drawn"), np.int64),

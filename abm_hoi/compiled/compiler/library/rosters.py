@@ -11,7 +11,7 @@ from typing import Any
 
 from abm_hoi.compiled.compiler.code import Refusal
 from abm_hoi.compiled.compiler.intrinsics import agent_at, uses
-from abm_hoi.compiled.compiler.library.memory import ALIVE, DEAD, UNBORN, trait_words, w
+from abm_hoi.compiled.compiler.library.memory import ALIVE, DEAD, GAP, UNBORN, trait_words, w
 from abm_hoi.compiled.compiler.objects import helper
 
 RAW = True
@@ -74,7 +74,7 @@ def _leave(agent: int, dead: int) -> None:
     w.abundances[w.species[agent]] -= 1
     gap = dead
     if not uses("schedule"):
-        w.rosters[w.slot[agent]] = 0
+        w.rosters[w.slot[agent]] = agent + GAP
         gap |= w.slot[agent] << 32
     elif not dead:
         return
@@ -98,7 +98,7 @@ def _fill(slot: int, dead: int) -> None:
     species = slot // w.capacity
     first = species * w.capacity
     stop = first + w.lengths[species]
-    while stop > first and not w.rosters[stop - 1]:
+    while stop > first and w.rosters[stop - 1] >= GAP:
         stop -= 1
     if slot < stop:
         stop -= 1

@@ -81,7 +81,9 @@ class Cell:
 
     @property
     def is_empty(self) -> bool:
-        return w.grid[self.number] == 0
+        # The random schedule is mostly used for full lattices, and the other for sparse ones.
+        entry = w.grid[self.number]
+        return entry == 0 if uses("schedule") else not seldom(entry != 0)
 
     empty = is_empty
 

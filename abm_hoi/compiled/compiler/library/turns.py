@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 from abm_hoi.agents import take_turn
 from abm_hoi.compiled.compiler.intrinsics import (
     acts,
     agent_at,
+    count_ones,
     create,
-    leading_zeros,
     prefetch,
     seldom,
     uses,
 )
-from abm_hoi.compiled.compiler.library.memory import ADD, ALIVE, STEP, w
+from abm_hoi.compiled.compiler.library.memory import ADD, ALIVE, GAP, STEP, w
 from abm_hoi.compiled.compiler.library.rosters import close_gaps
 from abm_hoi.compiled.compiler.library.space import Cell
 from abm_hoi.compiled.compiler.library.world import Model, Species
@@ -22,7 +23,7 @@ from abm_hoi.stream import DAWN, GAMMA
 
 RAW = True
 LOW_HALF = 0xFFFFFFFF
-AHEAD = 16  # turns between fetching an agent, fetching its cells, and its turn
+AHEAD = 16  # turns between fetching a slot, its agent, that agent's cells, and its turn
 
 
 def main() -> None:
@@ -58,13 +59,14 @@ def _step() -> None:
         else:
             if turn == turns:
                 break
-            if w.is_large:
+            if uses("prefetching"):
                 _fetch_ahead(turn)
-            number = w.order[turn] & LOW_HALF
-            word = w.order[turn] ^ number | w.luck[number]
+            number, word = w.rosters[w.order[turn]], w.words[w.order[turn]]
             turn += 1
-            if seldom(w.life[number] != ALIVE):
-                continue
+            if seldom(number >= GAP):
+                number -= GAP
+                if w.life[number] != ALIVE:
+                    continue
         _give_turn(agent_at(number), word)
     w.stream, w.clock = state, clock - 1 if w.agents and clock >= 1 else DAWN
 
@@ -89,57 +91,65 @@ def _scramble(state: int) -> int:
 
 
 def _fetch_ahead(turn: int) -> None:
-    far, near = w.order[turn + 2 * AHEAD] & LOW_HALF, w.order[turn + AHEAD] & LOW_HALF
-    prefetch(w.cell.address(far))
-    prefetch(w.luck.address(far))
-    prefetch(w.grid.address(w.cell[near]))
-    prefetch(w.grid.address(w.cell[near] + w.steps[w.luck[near] & Model().targets - 1 & 7]))
+    prefetch(w.rosters.address(w.order[turn + 3 * AHEAD]))
+    prefetch(w.words.address(w.order[turn + 3 * AHEAD]))
+    prefetch(w.cell.address(w.rosters[w.order[turn + 2 * AHEAD]] & GAP - 1))
+    slot = w.order[turn + AHEAD]
+    cell = w.cell[w.rosters[slot] & GAP - 1]
+    prefetch(w.grid.address(cell))
+    prefetch(w.grid.address(cell + w.steps[w.words[slot] & 7]))
 
 
 def _shuffle() -> int:
-    """Deal the words, put the agents in `order`, and return their number.
+    """Deal the words, put the agents' slots in `order`, and return their number.
 
-    Two passes of a radix sort leave about one agent in a hundred out of place.
+    Nothing is sorted. Each word marks its *spot* in a row of 32 bits per agent, and an agent's
+    turn is the number of marks before its own. The one agent in 64 that finds its spot taken
+    marks the next free one, and is moved back to its place at the end.
     """
-    count = 0
+    count, late = 0, 0
     for species in range(w.kinds):
         count += w.lengths[species]
-    bits = min(70 - leading_zeros(count), 26) // 2
-    mask, high, low = (1 << bits) - 1, 64 - bits, 64 - 2 * bits
-    for digit in range(mask + 1):
-        w.low_digits[digit] = w.high_digits[digit] = 0
-    state, dealt = w.stream, 0
-    for species in range(w.kinds):
-        for slot in range(species * w.capacity, species * w.capacity + w.lengths[species]):
-            state += GAMMA
-            word, agent = _scramble(state), w.rosters[slot]
-            w.luck[agent], w.order[dealt] = word, word >> 32 << 32 | agent
-            w.low_digits[word >> low & mask] += 1
-            w.high_digits[word >> high] += 1
-            dealt += 1
-    w.stream = state
-    lows = highs = 0
-    for digit in range(mask + 1):
-        w.low_digits[digit], lows = lows, lows + w.low_digits[digit]
-        w.high_digits[digit], highs = highs, highs + w.high_digits[digit]
-    _distribute(w.order, w.half_sorted, count, w.low_digits, low, mask)
-    _distribute(w.half_sorted, w.order, count, w.high_digits, high, mask)
-    latest = 0
-    for turn in range(count):
-        entry = w.order[turn]
-        if seldom(entry >> 32 < latest):
-            place = turn
-            while place and entry >> 32 < w.order[place - 1] >> 32:
-                w.order[place] = w.order[place - 1]
-                place -= 1
-            w.order[place] = entry
-        else:
-            latest = entry >> 32
+    spots, state = 32 * count & LOW_HALF, w.stream
+    for each in range(count // 2 + count // 64 + 2):  # even if all want the last spot
+        w.marks[each] = 0
+    for slot in _slots():
+        state += GAMMA
+        word = w.words[slot] = _scramble(state)
+        w.spots[slot] = (word >> 32) * spots >> 32
+    for slot in _slots():
+        spot = w.spots[slot]
+        if seldom(_is_marked(spot)):
+            while _is_marked(spot):
+                spot += 1
+            w.spots[slot], w.late[late] = spot, slot
+            late += 1
+        w.marks[spot >> 6] |= 1 << (spot & 63)
+    w.stream, before = state, 0
+    for each in range(count // 2 + count // 64 + 2):
+        w.marks_before[each] = before
+        before += count_ones(w.marks[each])
+    for slot in _slots():
+        w.order[_turn_of(slot)] = slot
+    for each in range(late):
+        slot = w.late[each]
+        turn = _turn_of(slot)
+        while turn and w.words[slot] >> 32 < w.words[w.order[turn - 1]] >> 32:
+            w.order[turn] = w.order[turn - 1]
+            turn -= 1
+        w.order[turn] = slot
     return count
 
 
-def _distribute(source: Any, target: Any, count: int, starts: Any, shift: int, mask: int) -> None:
-    for place in range(count):
-        entry = source[place]
-        start = starts[entry >> shift & mask]
-        target[start], starts[entry >> shift & mask] = entry, start + 1
+def _slots() -> Iterator[int]:
+    for species in range(w.kinds):
+        yield from range(species * w.capacity, species * w.capacity + w.lengths[species])
+
+
+def _is_marked(spot: int) -> bool:
+    return w.marks[spot >> 6] >> (spot & 63) & 1 != 0
+
+
+def _turn_of(slot: int) -> int:
+    spot = w.spots[slot]
+    return w.marks_before[spot >> 6] + count_ones(w.marks[spot >> 6] & (1 << (spot & 63)) - 1)
