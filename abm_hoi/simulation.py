@@ -175,23 +175,35 @@ def simulate(
         else:
             counts, mean_abs_m = _advance_sampling_fields(model, steps, field_every)
         recorded = pd.RangeIndex(burn_in + 1, burn_in + steps + 1, name="step")
-        return Run(
-            community=community,
-            seed=model.seed,
-            burn_in=burn_in,
-            engine=name,
-            abundances=pd.DataFrame(counts, recorded, list(community.names), copy=False),
-            extinction_step=model.extinction_step,
-            grid=model.occupancy(),
-            fields=model.fields(),
-            mean_abs_m=mean_abs_m,
-            organism=model.organism,
-            rule_parameters=values,
-            trails=model.trail_maps(),
-            traits={} if model.organism is Organism else model.traits(),
-        )
+        series = pd.DataFrame(counts, recorded, list(community.names), copy=False)
+        return as_run(model, series, burn_in, values, mean_abs_m)
 
     return on_either_engine(engine, run_on)
+
+
+def as_run(
+    model: Engine,
+    abundances: pd.DataFrame,
+    burn_in: int,
+    rule_parameters: dict[str, Any],
+    mean_abs_m: pd.DataFrame | None = None,
+) -> Run:
+    """Return the result of a model that has run, and that began with these `rule_parameters`."""
+    return Run(
+        community=model.description,
+        seed=model.seed,
+        burn_in=burn_in,
+        engine="mesa" if isinstance(model, HOIModel) else "compiled",
+        abundances=abundances,
+        extinction_step=model.extinction_step,
+        grid=model.occupancy(),
+        fields=model.fields(),
+        mean_abs_m=mean_abs_m,
+        organism=model.organism,
+        rule_parameters=rule_parameters,
+        trails=model.trail_maps(),
+        traits={} if model.organism is Organism else model.traits(),
+    )
 
 
 def choose_engine(
@@ -206,7 +218,8 @@ def choose_engine(
     """
 
     def prepare(name: str) -> tuple[str, Any]:
-        if name == "mesa" or check_rule(organism) is Organism:
+        is_plain = not (community and community.features_beyond())
+        if name == "mesa" or (check_rule(organism) is Organism and is_plain):
             return name, organism
         rule: Any = compile_rule(organism)
         CompiledHOIModel(community, organism=rule, seed=0, **parameters or {})

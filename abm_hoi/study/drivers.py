@@ -13,7 +13,6 @@ from typing import Any, Self
 
 import mesa
 import numpy as np
-import pandas as pd
 
 from abm_hoi import rules
 from abm_hoi._support import files, mesa_versions
@@ -28,12 +27,11 @@ from abm_hoi.community import (
     Community,
     bare,
 )
-from abm_hoi.compiled import CompiledHOIModel
 from abm_hoi.engine import Engine, settle
 from abm_hoi.errors import InputError, check_choice
 from abm_hoi.model import HOIModel
 from abm_hoi.parameter import Parameter
-from abm_hoi.simulation import BURN_IN, STEPS, Run, check_length, choose_engine, simulate
+from abm_hoi.simulation import BURN_IN, STEPS, as_run, check_length, choose_engine, simulate
 from abm_hoi.study import fingerprint, values
 from abm_hoi.study.designs import Point
 from abm_hoi.study.measures import Trace
@@ -227,8 +225,6 @@ class CommunityDriver(Driver):
             chosen = choose_engine(self._organism, None, community, of_rule)
             if chosen[0] == "mesa":
                 break
-            if chosen[1] is None and community.features_beyond():
-                CompiledHOIModel(community, seed=0)  # the paper's rules need compiling for those
         return chosen
 
     def _of_rule(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -294,7 +290,7 @@ class MesaDriver(Driver):
             series, notes = recorder.series(length[1])
         if not isinstance(model := recorder.model, Engine):
             return Trace(series, series, None, tuple(notes))
-        run = _as_run(model, series, length[1], began_with)
+        run = as_run(model, series, length[1], began_with)
         return Trace(run, series, model.extinction_step, tuple(notes))
 
     def warm_up(self) -> None:
@@ -383,24 +379,6 @@ def _only_names_a_rule(model: type[HOIModel]) -> bool:
 
 def _full_name(kind: type) -> str:
     return f"{kind.__module__}.{kind.__qualname__}"
-
-
-def _as_run(model: Engine, series: pd.DataFrame, burn_in: int, began_with: dict[str, Any]) -> Run:
-    return Run(
-        community=model.description,
-        seed=model.seed,
-        burn_in=burn_in,
-        engine="mesa" if isinstance(model, HOIModel) else "compiled",
-        abundances=series,
-        extinction_step=model.extinction_step,
-        grid=model.occupancy(),
-        fields=model.fields(),
-        mean_abs_m=None,
-        organism=model.organism,
-        rule_parameters=began_with,
-        trails=model.trail_maps(),
-        traits=model.traits(),
-    )
 
 
 @contextmanager

@@ -1,0 +1,132 @@
+"""The gallery's models against their papers. Each check has a control, on which it must fail.
+
+usage: python verification/gallery.py [NAME ...]
+"""
+
+import sys
+
+import numpy as np
+from scipy import stats
+
+from abm_hoi import CompiledHOIModel, gallery, simulate
+
+THRESHOLD = 1.64877  # of the contact process on the square lattice
+DECAY = 0.4505  # at a threshold of directed percolation in a plane, density falls as t^-DECAY
+
+
+def run(name: str, seed: int, **changes):
+    return simulate(**gallery.setup(name, **changes), seed=seed, engine="compiled")
+
+
+def contact_threshold(spreads: np.ndarray, **changes) -> bool:
+    """Find the λ at which density falls with the critical power from time 100 to time 1,000."""
+    powers = []
+    for spread in spreads:
+        early, late = (round(time * (1 + spread)) for time in (100, 1000))
+        full = {"width": 400, "height": 400, "initial": 160_000, "spread": spread, "steps": late}
+        counts = sum(run("contact-process", seed, **full, **changes).abundances.A for seed in range(4))
+        powers.append(np.log10(counts[early] / counts[late]))
+    assert powers[0] > DECAY > powers[-1], "the threshold is not within the values tried"
+    found = np.interp(-DECAY, -np.array(powers), spreads)
+    print(f"  threshold {found:.4f}, {100 * (found / THRESHOLD - 1):+.2f}% from {THRESHOLD}")
+    return abs(found / THRESHOLD - 1) < 0.01
+
+
+def loses_a_species(side: int, mobility: float, seed: int, **changes) -> bool:
+    """Whether one dies out within as many units of time as there are cells."""
+    setup, cells = gallery.setup("reichenbach"), side**2
+    sizes = {"width": side, "height": side, "initial": cells // 4}
+    model = CompiledHOIModel(
+        setup["community"], organism=setup["organism"], mobility=mobility, seed=seed, **sizes, **changes
+    )
+    steps = round(cells * (1 + mobility * cells))
+    while model.tick < steps and model.extinction_step is None:
+        model.advance(min(500, steps - model.tick))
+    return model.extinction_step is not None
+
+
+def critical_mobility(side: int = 60, runs: int = 24, **changes) -> bool:
+    """Find the mobility at which half of the runs lose a species. "Near" is within a third."""
+    mobilities = np.array([1.5, 3, 4.5, 6, 9]) * 1e-4
+    lost = [np.mean([loses_a_species(side, m, s, **changes) for s in range(runs)]) for m in mobilities]
+    found = np.interp(0.5, np.maximum.accumulate(lost), mobilities, left=0, right=np.inf)
+    print(f"  side {side}: shares lost {np.round(lost, 2)} at {mobilities}; half at {found:.2g}")
+    return abs(found / 4.5e-4 - 1) < 1 / 3
+
+
+def spirals_grow(**changes) -> bool:
+    """Whether four times the mobility gives twice the wavelength, within a fifth."""
+
+    def wavelength(mobility: float) -> float:
+        power, steps = 0, round(600 * (1 + mobility * 300**2))
+        for seed in range(3):
+            size = {"width": 300, "height": 300, "initial": 22_500, "steps": steps}
+            grid = run("reichenbach", seed, mobility=mobility, **size, **changes).grid
+            phases = np.where(grid < 0, 0, np.exp(2j * np.pi * grid / 3))
+            power = power + abs(np.fft.fft2(phases - phases.mean())) ** 2
+        waves = np.hypot(*np.meshgrid(*[np.fft.fftfreq(300)] * 2))
+        return np.sum(power**2) / np.sum(waves * power**2)  # squared, to discount the noise
+
+    short, long = wavelength(1e-5), wavelength(4e-5)
+    print(f"  wavelengths {short:.0f} and {long:.0f} cells, a ratio of {long / short:.2f}")
+    return abs(long / short / 2 - 1) < 0.2
+
+
+def commoner_at(alpha: float) -> bool:
+    """Whether A is commoner with this chance of invading than with 0.2."""
+    shares = [
+        np.array([run("frean-abraham", s, burn_in=1000, steps=1000, **changes).means for s in seeds])
+        / 150**2
+        for changes, seeds in (({}, range(5)), ({"alpha.A.B": alpha}, range(5, 10)))
+    ]
+    print(f"  shares {shares[0].mean(0).round(3)} at 0.2, {shares[1].mean(0).round(3)} at {alpha}")
+    return stats.ttest_ind(shares[1][:, 0], shares[0][:, 0], alternative="greater").pvalue < 0.001
+
+
+def all_persist(name: str, runs: int, **changes) -> bool:
+    results = [run(name, seed, **changes) for seed in range(runs)]
+    for result in results:
+        counts = result.abundances
+        losses = {k: int(counts[k].eq(0).idxmax()) for k in counts if not counts[k].iloc[-1]}
+        print(f"  at the end {counts.iloc[-1].to_dict()}; lost at steps {losses}")
+    return not any(result.extinct for result in results)
+
+
+def dislike_evolves(**changes) -> bool:
+    """Whether A's mean dislike ends above the 0.5 at which it began, over twelve runs."""
+    ends = [run("evolving-dislike", seed, **changes).agents for seed in range(12)]
+    means = np.array([end.groupby("species", observed=False).dislike.mean() for end in ends])
+    print(f"  mean dislike of A, B and C: {means.mean(0).round(2)} ± {stats.sem(means).round(2)}")
+    return stats.ttest_1samp(means[:, 0], 0.5, alternative="greater").pvalue < 0.001
+
+
+CHECKS = {
+    "contact-process": (
+        lambda: contact_threshold(np.array([1.62, 1.64, 1.66, 1.68])),
+        lambda: contact_threshold(np.array([1.42, 1.44, 1.46, 1.48]), neighbourhood="moore"),
+    ),
+    "reichenbach": (critical_mobility, lambda: critical_mobility(well_mixed=True)),
+    "spirals": (spirals_grow, lambda: spirals_grow(well_mixed=True)),
+    "frean-abraham": (lambda: commoner_at(0.1), lambda: commoner_at(0.4)),
+    "kerr": (
+        lambda: all_persist("kerr", 3, steps=10_000),
+        lambda: all_persist("kerr", 3, steps=1_000, well_mixed=True),
+    ),
+    "kelsic": (lambda: all_persist("kelsic", 5), lambda: all_persist("kelsic", 5, degrades=False)),
+    "evolving-dislike": (dislike_evolves, lambda: dislike_evolves(**{"omega.scent": 0})),
+}
+
+
+def main(names: list[str]) -> None:
+    wrong = []
+    for name in names or CHECKS:
+        for label, check, expected in zip(("", " control"), CHECKS[name], (True, False), strict=True):
+            print(f"{name}{label}:", flush=True)
+            holds = bool(check())
+            print(f"  {'holds' if holds else 'fails'}", flush=True)
+            wrong += [name + label] * (holds != expected)
+    sys.exit(f"Not as expected: {', '.join(wrong)}" if wrong else 0)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
