@@ -136,19 +136,29 @@ def against_c(folder: Path) -> None:
             )
             ours = per_turn(model, 5e7)
             ratios.append(ours / c_seconds(program, mobility, 50_000_000, seed))
-        print(f"Reichenbach at M = {mobility:g}: {statistics.median(ratios):.2f}× C's time per update")
+        print(
+            f"Reichenbach at M = {mobility:g}: {statistics.median(ratios):.2f}× C's time per update"
+        )
 
 
 def compiling(folder: Path) -> None:
     def first_run(name: str, cache: str) -> float:
         script = FIRST_RUN.format(folder=str(Path(__file__).parent), name=name)
         caches = dict.fromkeys(("NUMBA_CACHE_DIR", "ABM_HOI_CACHE"), str(folder / cache))
-        return float(subprocess.check_output([sys.executable, "-c", script], env=os.environ | caches))
+        return float(
+            subprocess.check_output([sys.executable, "-c", script], env=os.environ | caches)
+        )
 
     tuned = first_run("Organism", "tuned")
-    for label, name in (("the first rule", "Heritable"), ("another", "Mortal"), ("a kept one", "Mortal")):
+    for label, name in (
+        ("the first rule", "Heritable"),
+        ("another", "Mortal"),
+        ("a kept one", "Mortal"),
+    ):
         taken = first_run(name, "rules")
-        print(f"Starting {label}: {taken:.1f} s, {taken / tuned:.2f}× the tuned kernel's compilation")
+        print(
+            f"Starting {label}: {taken:.1f} s, {taken / tuned:.2f}× the tuned kernel's compilation"
+        )
 
 
 def main() -> None:

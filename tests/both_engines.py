@@ -28,7 +28,9 @@ def assert_engines_agree(organism, community, seed=1, ticks=15, **parameters):
     np.testing.assert_array_equal(found, expected)
     census = plain.census()
     if len(census):
-        pd.testing.assert_frame_equal(compiled.census()[census.columns], census, check_dtype=False, check_exact=True)
+        pd.testing.assert_frame_equal(
+            compiled.census()[census.columns], census, check_dtype=False, check_exact=True
+        )
     assert compiled.extinction_step == plain.extinction_step
     assert compiled.random.getstate() == plain.random.getstate()
     assert compiled.rng.bit_generator.state == plain.rng.bit_generator.state
@@ -86,14 +88,19 @@ GRAMMAR = {
     ],
     "act": [
         *("self.count = {int} % 50", "self.size = squash({float})", "self.is_bold = {flag}"),
-        *("self.count += 1", "self.size *= 0.9", "self.count, self.size = {int} % 9, self.size / 2"),
+        *(
+            "self.count += 1",
+            "self.size *= 0.9",
+            "self.count, self.size = {int} % 9, self.size / 2",
+        ),
         "for other in {cells}.agents:\n    other.count = ({int} + other.count) % 11",
         "for other in {cell}.agents:\n    other.species = self.species",
         "if {flag}:\n    {act}\nelse:\n    {act}",
         "for _ in range({int} % 3):\n    {act}\n    if {flag}:\n        break",
         "free = [c for c in {cells} if c.is_empty]\nif free and {flag}:\n"
         "    self.move_to(self.random.choice(free))",
-        "place = {cell}\nif place.is_empty and {flag}:\n    self.reproduce(place).size = squash({float})",
+        "place = {cell}\nif place.is_empty and {flag}:\n"
+        "    self.reproduce(place).size = squash({float})",
         "for other in list({cells}.agents):\n    if other is not self and self.happens(0.05):\n"
         "        other.remove()\n        self.count = other.count",
     ],

@@ -70,7 +70,13 @@ def worlds(draw, largest=14):
         "neighbourhood": draw(st.sampled_from(["moore", "von-neumann"])),
         "schedule": draw(st.sampled_from(["shuffled", "random"])),
         "trails": [
-            Trail("scent", draw(names), draw(st.sampled_from([0.3, 1])), draw(st.integers(0, 9)), draw(shapes))
+            Trail(
+                "scent",
+                draw(names),
+                draw(st.sampled_from([0.3, 1])),
+                draw(st.integers(0, 9)),
+                draw(shapes),
+            )
         ],
     }
     if draw(sometimes):
@@ -79,7 +85,9 @@ def worlds(draw, largest=14):
         changes["shape"] = "disc"
     if draw(sometimes):
         changes["habitat"] = habitat = random.choice([0, 0.5, 1, 1, 2], size)
-        changes["start"] = np.where(habitat > 0, random.integers(-2, len(community.names), size).clip(-1), -1)
+        changes["start"] = np.where(
+            habitat > 0, random.integers(-2, len(community.names), size).clip(-1), -1
+        )
     events = [
         Event(3, remove={draw(names): draw(st.sampled_from([0.5, 1]))}),
         Event(5, add={draw(names): 3}),

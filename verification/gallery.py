@@ -24,7 +24,9 @@ def contact_threshold(spreads: np.ndarray, **changes) -> bool:
     for spread in spreads:
         early, late = (round(time * (1 + spread)) for time in (100, 1000))
         full = {"width": 400, "height": 400, "initial": 160_000, "spread": spread, "steps": late}
-        counts = sum(run("contact-process", seed, **full, **changes).abundances.A for seed in range(4))
+        counts = sum(
+            run("contact-process", seed, **full, **changes).abundances.A for seed in range(4)
+        )
         powers.append(np.log10(counts[early] / counts[late]))
     assert powers[0] > DECAY > powers[-1], "the threshold is not within the values tried"
     found = np.interp(-DECAY, -np.array(powers), spreads)
@@ -37,7 +39,12 @@ def loses_a_species(side: int, mobility: float, seed: int, **changes) -> bool:
     setup, cells = gallery.setup("reichenbach"), side**2
     sizes = {"width": side, "height": side, "initial": cells // 4}
     model = CompiledHOIModel(
-        setup["community"], organism=setup["organism"], mobility=mobility, seed=seed, **sizes, **changes
+        setup["community"],
+        organism=setup["organism"],
+        mobility=mobility,
+        seed=seed,
+        **sizes,
+        **changes,
     )
     steps = round(cells * (1 + mobility * cells))
     while model.tick < steps and model.extinction_step is None:
@@ -48,7 +55,9 @@ def loses_a_species(side: int, mobility: float, seed: int, **changes) -> bool:
 def critical_mobility(side: int = 60, runs: int = 24, **changes) -> bool:
     """Find the mobility at which half of the runs lose a species. "Near" is within a third."""
     mobilities = np.array([1.5, 3, 4.5, 6, 9]) * 1e-4
-    lost = [np.mean([loses_a_species(side, m, s, **changes) for s in range(runs)]) for m in mobilities]
+    lost = [
+        np.mean([loses_a_species(side, m, s, **changes) for s in range(runs)]) for m in mobilities
+    ]
     found = np.interp(0.5, np.maximum.accumulate(lost), mobilities, left=0, right=np.inf)
     print(f"  side {side}: shares lost {np.round(lost, 2)} at {mobilities}; half at {found:.2g}")
     return abs(found / 4.5e-4 - 1) < 1 / 3
@@ -75,7 +84,9 @@ def spirals_grow(**changes) -> bool:
 def commoner_at(alpha: float) -> bool:
     """Whether A is commoner with this chance of invading than with 0.2."""
     shares = [
-        np.array([run("frean-abraham", s, burn_in=1000, steps=1000, **changes).means for s in seeds])
+        np.array(
+            [run("frean-abraham", s, burn_in=1000, steps=1000, **changes).means for s in seeds]
+        )
         / 150**2
         for changes, seeds in (({}, range(5)), ({"alpha.A.B": alpha}, range(5, 10)))
     ]
@@ -120,7 +131,9 @@ CHECKS = {
 def main(names: list[str]) -> None:
     wrong = []
     for name in names or CHECKS:
-        for label, check, expected in zip(("", " control"), CHECKS[name], (True, False), strict=True):
+        for label, check, expected in zip(
+            ("", " control"), CHECKS[name], (True, False), strict=True
+        ):
             print(f"{name}{label}:", flush=True)
             holds = bool(check())
             print(f"  {'holds' if holds else 'fails'}", flush=True)

@@ -53,7 +53,9 @@ def test_a_parameter_changes_without_compiling_and_an_edit_compiles_again(size, 
     assert size(load(SOURCE.replace("x + GAIN", "x - GAIN"), tmp_path / "other.py")) == (-6, True)
 
 
-@pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-9], lambda b: b[:99] + b"x" * 50 + b[149:]])
+@pytest.mark.parametrize(
+    "damage", [lambda b: b"", lambda b: b[:-9], lambda b: b[:99] + b"x" * 50 + b[149:]]
+)
 def test_a_damaged_cache_costs_a_compilation(size, tmp_path, damage):
     rule = load(SOURCE, tmp_path / "mine.py")
     size(rule)

@@ -36,14 +36,45 @@ def logistic(x, *, slope=2.0):
 class Arithmetic(Organism):
     def step(self):
         n, x = self.random.randint(-20, 20), self.random.uniform(-5, 5)
-        self.whole = n // 3, n % -3, n**2, n << 3, n >> 1, n & 6 | 1 ^ n, ~n, -n, abs(n), divmod(n, 4)
-        self.mixed = x // 0.7, x % -0.7, n / 7, abs(x) ** x, 2**n, min(n, x), max(n, x, 0), pow(x, 2)
+        self.whole = (
+            n // 3,
+            n % -3,
+            n**2,
+            n << 3,
+            n >> 1,
+            n & 6 | 1 ^ n,
+            ~n,
+            -n,
+            abs(n),
+            divmod(n, 4),
+        )
+        self.mixed = (
+            x // 0.7,
+            x % -0.7,
+            n / 7,
+            abs(x) ** x,
+            2**n,
+            min(n, x),
+            max(n, x, 0),
+            pow(x, 2),
+        )
         self.rounded = int(x), round(x), round(n / 2), math.floor(x), math.ceil(x), round(x, 2)
         self.smooth = math.sin(x), math.tanh(x), math.log(abs(x), 3), math.erf(x), logistic(x)
-        self.rare = math.gamma(abs(x)), math.atan2(x, n), math.dist((x, n), (1, 2)), math.sqrt(x * x)
+        self.rare = (
+            math.gamma(abs(x)),
+            math.atan2(x, n),
+            math.dist((x, n), (1, 2)),
+            math.sqrt(x * x),
+        )
         self.numpys = np.exp(x), np.tanh(x), np.maximum(n, 2), np.clip(x, -1, 1), np.abs(x) ** 2
         self.scipys, self.table = scipy.special.expit(x), WEIGHTS[n % 2, 1] * WEIGHTS[0][n % 2]
-        self.flags = math.isclose(x, n, abs_tol=2), 0 < n <= x, n in (1, 2), not n, bool(np.isnan(x))
+        self.flags = (
+            math.isclose(x, n, abs_tol=2),
+            0 < n <= x,
+            n in (1, 2),
+            not n,
+            bool(np.isnan(x)),
+        )
         self.sums = sum(x / k for k in range(1, 30)), np.mean([x / k for k in range(1, 30)])
         self.numpys_sum = sum(WEIGHTS[k % 2, 0] * x for k in range(30))
         super().step()
@@ -77,7 +108,9 @@ class Collections(Organism):
         self.kin = sum(other.species == self.species for other in near)
         cells = self.cell.get_neighborhood(self.reach, include_center=True)
         self.order = sum(k * c.coordinate[0] - c.coordinate[1] for k, c in enumerate(cells))
-        others = sorted(cells.agents, key=lambda a: (a.species.name == "A", a.unique_id), reverse=True)
+        others = sorted(
+            cells.agents, key=lambda a: (a.species.name == "A", a.unique_id), reverse=True
+        )
         self.last = others[-1].unique_id if others else None
         numbers = [a.unique_id % 5 for a in others] + [0] * 2
         numbers += [7]
