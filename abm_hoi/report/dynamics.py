@@ -7,6 +7,7 @@ import pandas as pd
 from abm_hoi._support import parallel
 from abm_hoi.errors import InputError
 from abm_hoi.reference.mean_field import compare_run, compare_sweep
+from abm_hoi.reference.mean_field.stand_ins import Unfollowable
 from abm_hoi.report.responses import MOST_SERIES, Responses
 from abm_hoi.simulation import Run
 from abm_hoi.study import cycles as analysis
@@ -124,39 +125,61 @@ def one_run(results: Results, sample: Run | pd.DataFrame | None) -> list[Block]:
 def mean_field(results: Results, run: Any, periods: "pd.Series[float]") -> list[Block]:
     """Return the mean field over the sample run and along a sweep, or why there is none."""
     study = results.study
-    if results.has_species and not results.is_compiled:
-        return [
-            "There is none: the mean field is derived from the paper's rules, and these runs "
-            f"come from {results.model}, whose rules may differ."
-        ]
-    if not isinstance(run, Run) or not study.design.is_grid:
+    if not results.has_species:
         return []
+    if run is None:
+        return [f"There is none, as the class {results.model} is not at hand, or has changed."]
+    if not results.follows_its_rule:
+        return [
+            "There is none: a mean field is derived from the agents' class, and these runs come "
+            f"from {results.model}, whose rules may differ."
+        ]
     try:
         comparison = compare_run(run)
+    except Unfollowable as refusal:
+        return [f"There is none: {refusal.reason}.", *_well_mixed(run)]
     except InputError as error:
         return [f"There is none: {error}."]
     blocks: list[Block] = [
-        "The mean-field ODE is the same community without space or chance; where the agents "
-        "depart from it, that is their effect. This is the plain form, which takes the field to "
-        "be the same everywhere and so holds for wide windows only."
+        "The mean-field ODE is the same community under the same rule, without space or chance; "
+        "where the agents depart from it, that is their effect. This is the plain form, which "
+        "takes each field to be the same everywhere."
     ]
     try:
         figure, ((ax,),) = style.panels(size=(9.9, 3))
         comparison.plot(ax)
         blocks.append(Picture(figure, "The run above, under its mean field."))
-        if study.point_count > _MOST_MEAN_FIELD_POINTS:
+        if study.sweep and study.point_count > _MOST_MEAN_FIELD_POINTS:
             blocks.append(
                 "The sweep has too many points to draw; compare_sweep takes a part of it."
             )
         elif study.sweep:
-            runs = results.runs.drop(columns=list(results.own_outputs))
-            sweep = compare_sweep(study.community, runs.assign(period=periods))
+            sweep = _over_sweep(results, run, periods)
             caption = "Means and periods of the agents, and the mean field's equilibrium."
             blocks += [Picture(sweep.plot(), caption), *_onsets(sweep)]
             blocks.append(Table(sweep.to_frame(), "The numbers"))
     except InputError as error:
         blocks.append(Notice(f"The mean field could not be compared: {error}"))
     return blocks
+
+
+def _well_mixed(run: Run) -> list[Block]:
+    if run.community.well_mixed:
+        return []
+    figure, ((ax,),) = style.panels(size=(9.9, 3))
+    compare_run(run, form="well-mixed").plot(ax)
+    caption = "In its place: the run above, under the same rule and seed on a well-mixed grid."
+    return [Picture(figure, caption)]
+
+
+def _over_sweep(results: Results, run: Run, periods: "pd.Series[float]") -> Any:
+    study, own = results.study, run.rule_parameters
+    try:
+        community = study.community_at({}, without=own)
+    except InputError:  # it is valid only with the values that the sweep gives
+        community = run.community
+    runs = results.runs.drop(columns=list(results.own_outputs)).assign(period=periods)
+    return compare_sweep(community, runs, organism=run.organism, **own)
 
 
 def _label(setting: dict[str, Any]) -> str:

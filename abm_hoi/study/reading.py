@@ -16,7 +16,7 @@ from abm_hoi.agents import Organism
 from abm_hoi.errors import InputError
 from abm_hoi.study import fingerprint, measures, resuming, values
 from abm_hoi.study.designs import Sampled
-from abm_hoi.study.drivers import PAPER_MODEL, Driver, driver_of
+from abm_hoi.study.drivers import PAPER_MODEL, CommunityDriver, Driver, driver_of
 from abm_hoi.study.measures import STANDARD, Trace
 from abm_hoi.study.plan import Study
 from abm_hoi.study.results import Results
@@ -130,6 +130,7 @@ def read_results(store: Store, driver: Driver) -> Results:
         _kept=partial(_kept, source, study.keep_every),
         _replay=obstacle or partial(_replay, driver),
         _render=render_report,
+        follows_its_rule=not obstacle and isinstance(driver, CommunityDriver),
     )
 
 

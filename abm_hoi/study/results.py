@@ -40,6 +40,8 @@ class Results:
         failures: A row for each run that failed, with its ``error``.
         notes: What was left out or is in doubt, each with the number of runs that it concerns.
         provenance: The software's versions, for each sitting in which runs were made.
+        follows_its_rule: Whether the agents' class and the community are known to be all of the
+            model, with no model class that adds to them.
     """
 
     study: Study
@@ -58,6 +60,7 @@ class Results:
     _kept: Callable[[pd.DataFrame], list[pd.DataFrame]]
     _replay: Callable[[dict[str, Any], int, int], Callable[[], Trace]] | str  # or how to get one
     _render: Callable[..., str]
+    follows_its_rule: bool = False
 
     @cached_property
     def runs(self) -> pd.DataFrame:

@@ -10,10 +10,13 @@ import pytest
 from toy_models import HermitModel, Mortal, MortalModel
 
 from abm_hoi import HOIModel, InputError, Organism, simulate
+from abm_hoi.gallery.contact_process import Contact
+from abm_hoi.report import sections
 from abm_hoi.study import Latin, Study, open_study, run_study
 
 SMALL = {"width": 12, "height": 10, "initial": 20, "reproduction": 0.1, "steps": 12, "burn_in": 0}
 LIVES = Study(model=SMALL, sweep={"lifespan": [7, 50]}, replicates=2)
+ALONE = {"species": [{"name": "A", "initial": 60}]}
 IS_COMPILED = {"compiled": lambda run: run.engine == "compiled"}
 
 
@@ -31,10 +34,23 @@ def test_a_rules_parameter_is_a_key_and_a_column_and_its_traits_reach_outputs(tm
         )
         assert row.mean_A == pytest.approx(again.means["A"])
     report = (tmp_path / "report.html").read_text()
-    assert "lifespan varied" in report and "whose rules may differ" in report
+    assert "lifespan varied" in report and "reads the trait age" in report
+    assert "same rule and seed on a well-mixed grid" in report
     assert open_study(tmp_path, organism=Mortal).series(3).equals(again.abundances)
     with pytest.raises(InputError, match="pass that class"):
         open_study(tmp_path).series(3)
+
+
+def test_a_report_has_the_mean_field_of_a_rule_or_says_why_not(tmp_path):
+    def section(results):
+        return dict(sections(results, workers=1))["Mean field"]
+
+    model = ALONE | {"width": 12, "height": 10, "steps": 12, "burn_in": 0}
+    study = Study(model=model, sweep={"spread": [2, 4]})
+    table = section(run(study, tmp_path, organism=Contact))[-1].frame
+    assert table["equilibrium_A"].tolist() == pytest.approx([60, 90])  # 1 − 1/λ of the cells
+    assert "not at hand" in section(open_study(tmp_path))[0]
+    assert "rules may differ" in section(run(study, model=HOIModel, organism=Contact))[0]
 
 
 def test_a_model_that_only_names_a_rule_is_compiled_and_any_other_is_not():

@@ -10,7 +10,7 @@ import pandas as pd
 
 from abm_hoi import rules
 from abm_hoi.agents import Organism
-from abm_hoi.community import RUN_LENGTH, Community, bare, is_whole
+from abm_hoi.community import MAPS, RUN_LENGTH, Community, bare, is_whole
 from abm_hoi.errors import InputError, check_choice, plain
 from abm_hoi.reference.dynamics import Equilibrium, Trajectory
 from abm_hoi.reference.mean_field.model import FORMS, MeanField
@@ -170,6 +170,8 @@ def compare_sweep(
     own = rules.parameters_of(organism)
     known = {*community.parameters, *map(bare, community.parameters), *own}
     varied = [name for name in runs if name in known or name in RUN_LENGTH]
+    for name in (name for name in MAPS if name in runs):
+        raise InputError(f"the mean field cannot follow the {name} maps that these runs vary")
     for name in ("extinct", *(f"mean_{name}" for name in community.names)):
         if name not in runs:
             raise InputError(f"the table of runs has no column {name!r}")
