@@ -59,6 +59,11 @@ def portable(name: str, source: Any, folder: Path) -> Any:
     return source if _is_rectangles(source) else _read(name, source, folder).pack()
 
 
+def size_of(source: Any) -> tuple[int, int] | None:
+    """Return the width and height of a map; rectangles have none."""
+    return None if _is_rectangles(source) else _read("a map", source, Path()).values.shape
+
+
 def as_habitat(source: Any, size: tuple[int, int]) -> Map:
     """Return a habitat in which blocked cells are 0."""
     values = _on_grid("habitat", source, size, 1.0, ()).values

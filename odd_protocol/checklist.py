@@ -68,6 +68,7 @@ def check(path: files.PathLike) -> Checklist:
         return Checklist(missing)
     try:
         draft = Draft(text)
+        missing = tuple(name for name in missing if name.lower() not in draft.unwritten)
         return Checklist(missing, tuple(draft.unwritten), tuple(draft.disagreements()))
     except InputError as error:
         return Checklist(missing, (), (f"it does not run: {error}",))

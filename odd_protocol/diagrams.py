@@ -1,19 +1,31 @@
-"""The interaction graph and the schedule, as inline SVG.
+"""The interaction graph and the schedule, as inline SVG, and pictures of the maps.
 
 Points are complex numbers, with the imaginary axis pointing down the page.
 """
 
+import base64
 import cmath
+import io
 import math
 from typing import NamedTuple
 
-from abm_hoi.viz.style import species_colours
-from odd_protocol.prose import LISTED, template
+import numpy as np
+from matplotlib.colors import to_rgb
+from PIL import Image
+
+from abm_hoi import maps
+from abm_hoi.errors import InputError
+from abm_hoi.viz.style import INK, species_colours
+from odd_protocol import carried_maps
+from odd_protocol.prose import LISTED, facts, template
+from odd_protocol.sections import Block
 from odd_protocol.subject import Subject, replaced
 
 _NODE = 14  # the radius of a species' disc
 _LETTER = 9  # a generous width of a letter
 _LABEL = 28  # letters; the tables have the whole name
+_PIXELS = 1000  # along the longer side of a map, at most
+_BEST = "#9CCB86"  # the colour of the best habitat
 
 
 class _Arrow(NamedTuple):
@@ -27,7 +39,7 @@ def interaction_graph(subject: Subject) -> str:
     """Return a figure of the species on a ring, who beats whom, and who modifies that."""
     community, varied = subject.community, set(replaced(subject))
     names = community.names
-    if len(names) > LISTED:
+    if len(names) > LISTED or (subject.rule and not community.competitions):
         return ""
     ring = max(120, 14 * len(names)) if len(names) > 1 else 0
     outward = {
@@ -54,6 +66,7 @@ def interaction_graph(subject: Subject) -> str:
         modifications.append(_arrow(at[m.modifier], target, 0, hint, is_idle))
     labels = {name: name if len(name) <= _LABEL else f"{name[: _LABEL - 1]}…" for name in names}
     return template("graph.svg.jinja").render(
+        rule=subject.rule,
         species=zip(names, species_colours(names), strict=True),
         at=at,
         outward=outward,
@@ -69,7 +82,40 @@ def interaction_graph(subject: Subject) -> str:
 
 def schedule(subject: Subject) -> str:
     """Return a figure of one step."""
-    return template("schedule.svg.jinja").render(c=subject.community)
+    return template("schedule.svg.jinja").render(facts(subject))
+
+
+def map_picture(block: Block, subject: Subject) -> str:
+    """Return a figure of the map in a block, or nothing if it is no map of this community."""
+    community = subject.community
+    size, names = (community.width, community.height), community.names
+    try:
+        (kind, label), value = carried_maps.read_block(block)
+        value = value["packed"] if isinstance(value, dict) else value
+        size = maps.size_of(value) or size
+        if kind == "start":
+            values = maps.as_start(value, size, names, None).values
+        else:
+            values = maps.as_habitat(value, size).values
+    except InputError:
+        return ""
+    rows = values.T[::-1][:: -(-max(size) // _PIXELS), :: -(-max(size) // _PIXELS)]
+    key = dict(zip(names, species_colours(names), strict=True)) if kind == "start" else {}
+    if key:
+        colours = np.array([*map(to_rgb, key.values()), (1, 1, 1)])[rows.astype(int)]
+    else:
+        shares = rows[..., None] / (values.max() or 1)
+        colours = np.where(shares > 0, 1 - shares * (1 - np.array(to_rgb(_BEST))), to_rgb(INK))
+    png = io.BytesIO()
+    Image.fromarray((255 * colours).round().astype(np.uint8)).save(png, "PNG")
+    return template("map.html.jinja").render(
+        kind=kind,
+        label=label,
+        size=size,
+        key=key,
+        best=values.max(),
+        png=base64.b64encode(png.getvalue()).decode(),
+    )
 
 
 def _arrow(start: complex, end: complex, gap: float, hint: str, is_idle: bool) -> _Arrow:

@@ -14,6 +14,7 @@ from abm_hoi.community import Community
 from abm_hoi.errors import InputError
 from abm_hoi.study import Study
 from odd_protocol.draft import SLOTS, Draft, compose, stated_format
+from odd_protocol.rule import describe_rule
 from odd_protocol.subject import Subject, as_subject
 
 HTML_SUFFIXES = (".html", ".htm")
@@ -25,14 +26,35 @@ class Document(Subject):
     """An ODD description of `community`, and of `study` unless that is None.
 
     A run records `steps` after `burn_in`, with `seed`, or with a fresh one if that is None.
-    `disagreements` says where the prose of the file that was read may not describe its tables.
+    `rule` describes the subclass of `Organism`, if there is one, and `rule_parameters` holds its
+    values. `disagreements` says where the prose of the file that was read may not describe its
+    tables.
     """
 
     disagreements: tuple[str, ...] = field(default=(), compare=False)
     _authored: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
 
+    def setup(self, organism: type | None = None) -> dict[str, Any]:
+        """Return the arguments of `abm_hoi.simulate` that make the run described.
+
+        Args:
+            organism: The rule's class, if the document describes one.
+
+        Raises:
+            InputError: If that class is missing or has changed.
+        """
+        if self.rule:
+            self.rule.check(organism)
+        given = {name: getattr(self, name) for name in ("community", "steps", "burn_in", "seed")}
+        return {**given, "organism": organism, **self.rule_parameters}
+
     def to_markdown(self) -> str:
         """Return the document as Markdown, with its prose written afresh."""
+        if self.rule and not self.rule.digests:
+            raise InputError(
+                f"the document no longer knows the code of {self.rule.title}, as its closing "
+                f"comment is lost or its fingerprint edited; give --organism {self.rule.name}"
+            )
         text = compose(self._subject, self._authored)
         if len(text.encode()) > limits.TEXT_FILE_BYTES:
             raise InputError(
@@ -46,7 +68,7 @@ class Document(Subject):
         return text
 
     def to_html(self) -> str:
-        """Return the document as one self-contained page, with its two figures."""
+        """Return the document as one self-contained page, with its figures."""
         from odd_protocol.page import page
 
         return page(self.to_markdown(), self)
@@ -83,6 +105,7 @@ class Document(Subject):
 def describe(
     model: Community | Study | Document | None = None,
     *,
+    organism: type | None = None,
     steps: int | None = None,
     burn_in: int | None = None,
     seed: int | None = None,
@@ -93,20 +116,44 @@ def describe(
 ) -> Document:
     """Return the ODD document of a community, by default the paper's, or of a study.
 
-    `steps`, `burn_in`, `seed` and `parameters` are as in `abm_hoi.simulate`, and replace those of
-    a study or of an earlier document. `purpose`, `patterns` and `rationale` are Markdown.
+    Args:
+        model: What to describe. As in `abm_hoi.simulate`, it may be given as ``community``.
+        organism: The agents' class, a subclass of `Organism`. An earlier document keeps its own.
+        steps: The number of steps recorded.
+        burn_in: The number of steps before those.
+        seed: The run's or the study's seed.
+        purpose: The author's text for that section, in Markdown.
+        patterns: Likewise.
+        rationale: Likewise.
+        **parameters: Values of the community's parameters and the rule's. Like `steps`, `burn_in`
+            and `seed`, they replace those of a study or of an earlier document.
+
+    Returns:
+        The document.
+
+    Raises:
+        InputError: If the model would not run.
 
     >>> describe(beta=-25, seed=1, purpose="Does C calm the cycle?").steps
     30000
     """
+    model = parameters.pop("community", None) if model is None else model
+    rule = describe_rule(organism)
+    table: dict[str, Any]
     if isinstance(model, Community | None):
         table = {"model": (model or Community()).to_dict()}
-    elif isinstance(model, Study | Document):
-        table = model.to_dict()
+    elif isinstance(model, Study):
+        table = model.with_maps().to_dict()
+    elif isinstance(model, Document):
+        table, rule = model.to_dict(), rule if organism else model.rule
+        for name in (n for n in model.rule_parameters if not rule or n not in rule.parameters):
+            value = table["model"].pop(name)
+            warnings.warn(f"{name} = {value} is left out: this rule lacks it", stacklevel=2)
     else:
         raise InputError(f"model must be a Community, Study or Document, not {model!r:.60}")
     length = {name: n for name, n in (("steps", steps), ("burn_in", burn_in)) if n is not None}
-    subject = as_subject(table if seed is None else {**table, "seed": seed}, length | parameters)
+    table = table if seed is None else {**table, "seed": seed}
+    subject = as_subject(table, length | parameters, rule)
     authored = dict(model._authored) if isinstance(model, Document) else {}
     for name, text in {"purpose": purpose, "patterns": patterns, "rationale": rationale}.items():
         if not isinstance(text, str | None):
@@ -119,8 +166,13 @@ def describe(
 def read(path: files.PathLike) -> Document:
     """Return the document in a Markdown file. Its values are those of the visible tables.
 
-    >>> document = read("ODD.md")  # doctest: +SKIP
-    >>> abm_hoi.simulate(document.community, steps=document.steps, seed=1)  # doctest: +SKIP
+    Args:
+        path: The file. Nothing in it is run.
+
+    Raises:
+        InputError: If it is no document of ours, or its tables describe no model.
+
+    >>> abm_hoi.simulate(**read("ODD.md").setup())  # doctest: +SKIP
     """
     text = files.read_text(path)
     with _naming(path):

@@ -1,7 +1,7 @@
 """A document as it stands: which text is generated, which is the author's, and what was edited.
 
 A section is known by its place, such as "design concepts/emergence". The author's text is the
-title, the body of each of `SLOTS`, and whatever follows the generated text of a section.
+title, the body of each slot, and whatever follows the generated text of a section.
 """
 
 import re
@@ -11,13 +11,16 @@ from typing import Any
 
 from abm_hoi import __version__
 from abm_hoi._support import files
+from abm_hoi.community import MAPS
 from abm_hoi.errors import InputError
-from odd_protocol import prose, sections, tables
+from odd_protocol import carried_maps, cells, prose, sections, tables
 from odd_protocol.record import Baseline, take_record
 from odd_protocol.sections import Section
-from odd_protocol.subject import Subject, as_subject, replaced
+from odd_protocol.subject import Subject, as_subject, parameters, replaced
 
 SLOTS = {name: f"purpose and patterns/{name}" for name in ("purpose", "patterns", "rationale")}
+# Under a rule of the author's own, only they can say what it means.
+RULE_SLOTS = SLOTS | {name: f"design concepts/{name}" for name in prose.CONCEPT_PROMPTS}
 TITLE = "^"  # the title, and anything above it
 OPENING = ""  # the section under the title
 
@@ -34,12 +37,13 @@ def compose(subject: Subject, authored: Mapping[str, str]) -> str:
     """Return a whole document: fresh prose, the author's text in its places, and the record."""
     fresh = _Generated(subject)
     lines, pending, parts = fresh.text.split("\n"), dict(authored), []
+    slots = _slots(subject).values()
     for place, section in fresh.places.items():
         heading = "\n".join(lines[section.heading.start : section.heading.stop])
         body = "\n".join(lines[section.heading.stop : section.stop]).strip()
         own = pending.pop(place, "")
         parts.append(pending.pop(TITLE, heading) if place == OPENING else heading)
-        parts += [own or body] if place in SLOTS.values() else [body, own]
+        parts += [own or body] if place in slots else [body, own]
     # What is still pending followed sections that this model does not have.
     parts += [*pending.values(), Baseline(subject, fresh.prose).to_comment()]
     return "\n\n".join(filter(None, parts)) + "\n"
@@ -67,7 +71,9 @@ class Draft:
     @cached_property
     def subject(self) -> Subject:
         """What the tables say."""
-        return as_subject(tables.read_tables(self._sections))
+        return tables.read_tables(
+            self._sections, self._record.subject.rule if self._record else None
+        )
 
     @property
     def authored(self) -> dict[str, str]:
@@ -80,7 +86,9 @@ class Draft:
                 title = self._text(0, section.heading.stop)
                 if _title_print(title) != self._written.get(TITLE):
                     found[TITLE] = title
-            if place in SLOTS.values() and (start is None or self._text(start, stop)):
+            if place in _slots(self._original).values() and (
+                start is None or self._text(start, stop)
+            ):
                 start = section.heading.stop
             found[place] = self._text(section.stop if start is None else start, stop)
         return {place: text for place, text in found.items() if text}
@@ -90,7 +98,7 @@ class Draft:
         """The slots that still hold nothing but their prompt."""
         return [
             name
-            for name, place in SLOTS.items()
+            for name, place in _slots(self._original).items()
             if place in self._places and _prints(self._places[place])[-1] == self._written[place]
         ]
 
@@ -105,7 +113,7 @@ class Draft:
                 )
             return
         before, now = _values(self._record.subject), _values(self.subject)
-        if repr(self._record.subject) != repr(self.subject):  # the order of a sweep counts too
+        if _spelt(self._record.subject) != _spelt(self.subject):
             changes = _changes(before, now)
             old, new = _Generated(self._record.subject).prose, _Generated(self.subject).prose
             stale = [
@@ -148,12 +156,15 @@ class Draft:
     @cached_property
     def _written(self) -> Mapping[str, str]:
         """The fingerprints of the text as generated; failing a record, as it would be today."""
-        if self._record:
-            return self._record.prose
+        return self._record.prose if self._record else _Generated(self._original).prose
+
+    @cached_property
+    def _original(self) -> Subject:
+        """What the prose was written for, as far as that is known."""
         try:
-            return _Generated(self.subject).prose
+            return self._record.subject if self._record else self.subject
         except InputError:
-            return _Generated(as_subject({})).prose
+            return as_subject({})
 
     @cached_property
     def _places(self) -> dict[str, Section]:
@@ -171,7 +182,7 @@ class Draft:
         return bool(self._written.keys() - self._places.keys() - {TITLE})
 
     def _generated_places(self) -> list[str]:
-        return [place for place in self._places if place not in SLOTS.values()]
+        return [place for place in self._places if place not in _slots(self._original).values()]
 
     def _end_of_generated(self, place: str) -> int | None:
         """Return the line after a section's generated text, or None if that has been edited."""
@@ -183,7 +194,7 @@ class Draft:
         last = blocks[prints.index(wanted)]
         if section.key in tables.COLUMNS:
             table = next((block for block in blocks if block.kind == "table"), last)
-            return max(last.stop, table.stop)
+            return max(last.stop, table.stop, *(b.stop for b in blocks if b.kind == "map"))
         return last.stop
 
     def _edited(self, subject: Subject) -> list[str]:
@@ -194,7 +205,7 @@ class Draft:
 
     def _outdated_mentions(self, before: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
         gone = {
-            tables.show_number(value): name
+            cells.show_number(value): name
             for name, value in before.items()
             if type(value) in (int, float) and now.get(name) != value
         }
@@ -226,6 +237,15 @@ class _Generated:
         self.prose[TITLE] = _title_print(self.text.partition("\n")[0])
 
 
+def _slots(subject: Subject) -> dict[str, str]:
+    return RULE_SLOTS if subject.rule else SLOTS
+
+
+def _spelt(subject: Subject) -> str:
+    """Return text that differs if anything does, even the order of a sweep."""
+    return repr([subject.to_dict(), subject.rule])
+
+
 def _locate(found: list[Section], known: Collection[str] | None = None) -> dict[str, Section]:
     """Return the first section at each known place. The others are the author's."""
     places: dict[str, Section] = {}
@@ -252,7 +272,13 @@ def _values(subject: Subject) -> dict[str, Any]:
     """Return every value in the tables under a name."""
     table = subject.to_dict()
     del table["model"]
-    values = subject.community.parameters | {"steps": subject.steps, "burn_in": subject.burn_in}
+    values, community = parameters(subject), subject.community
+    values |= {f"the {kind} map": getattr(community, kind) for kind in MAPS}
+    values |= {f"event {n}": f"{e} at {e.step}" for n, e in enumerate(community.events, 1)}
+    if subject.rule:
+        values |= {"organism": subject.rule.name, "fingerprint": subject.rule.fingerprint}
+    for n, point in enumerate(table.pop("points", ()), 1):
+        values |= {f"{name} at point {n}": carried_maps.label(point[name]) for name in point}
     modifications = subject.community.modifications
     if len({(m.modifier, m.pair) for m in modifications}) < len(modifications):
         for row, m in enumerate(modifications, 1):
@@ -275,4 +301,4 @@ def _changes(before: dict[str, Any], now: dict[str, Any]) -> str:
 
 
 def _show(value: Any) -> str:
-    return repr(value) if isinstance(value, str | list) else tables.show_number(value)
+    return cells.show_number(value) if isinstance(value, float | int | None) else f"{value!r:.200}"

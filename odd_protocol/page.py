@@ -35,7 +35,8 @@ def page(markdown: str, subject: Subject) -> str:
             block.tokens[0].attrSet("id", f"part-{number}")
             title = title or (block.text if tag == "h1" else "")
             contents += [(f"part-{number}", block.text)] if tag == "h2" else []
-        body.append(parser.renderer.render(block.tokens, parser.options, {}))
+        picture = diagrams.map_picture(block, subject) if block.kind == "map" else ""
+        body.append(picture or parser.renderer.render(block.tokens, parser.options, {}))
     return template("odd.html.jinja").render(title=title, contents=contents, body="".join(body))
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
@@ -11,38 +11,85 @@ from typing import Any
 import jinja2
 
 from abm_hoi import __version__
-from abm_hoi.community import Community, bare
+from abm_hoi.community import DECLARED, MAPS, PAPER_FIELDS, Community, bare
+from abm_hoi.parameter import declared
 from abm_hoi.parts import Modification
-from odd_protocol import tables
+from abm_hoi.study.designs import Sampled
+from odd_protocol import carried_maps, cells, tables
 from odd_protocol.sections import escape
 from odd_protocol.subject import Subject, held, replaced
 
-FORMAT = 1
+FORMAT = 2
 LISTED = 30  # the most species, competitions or modifications that the prose goes through
+_NAME = re.compile(r"(?:\\`){1,2}((?:[\w.]|\\_)+)(?:\\`){1,2}")
+CONCEPT_PROMPTS = {
+    "basic principles": "the theories or hypotheses that the rule rests on",
+    "emergence": "which results emerge from the rule, and which it imposes",
+    "adaptation": "the decisions that agents make in response to their state or surroundings",
+    "objectives": "the measure, if any, by which agents rank their alternatives",
+    "learning": "whether agents change how they decide, by experience or by inheritance",
+    "prediction": "what, if anything, agents anticipate",
+    "sensing": "what agents know of themselves and their surroundings, and how far and how well",
+    "interaction": "how agents affect each other, directly and through the cells",
+    "collectives": "any groups of agents that have a state or behaviour of their own",
+}
+
+
+def facts(subject: Subject) -> dict[str, Any]:
+    """Return what the text and the figures ask about a subject."""
+    community, study, rule = subject.community, subject.study, subject.rule
+    span = study.design.span if study else {}
+    changed = [name for event in community.events for name in event.set]
+    used = {*PAPER_FIELDS, *community.features_beyond(), *map(bare, [*span, *changed])}
+
+    def keeps(*methods: str) -> bool:
+        """Whether a turn reaches these methods of `Organism`, and none is overridden."""
+        return not rule or all(m in rule.inherited and m not in rule.overridden for m in methods)
+
+    return {
+        "c": community,
+        "rule": rule,
+        "study": study,
+        "used": used,
+        "changed": list(dict.fromkeys(changed)),
+        "keeps": keeps,
+        # A study may run the model under several of its rules.
+        "mixing": span.get("well_mixed", [community.well_mixed]),
+        "wrapping": span.get("torus", [community.torus]),
+        "neighbourhoods": span.get("neighbourhood", [community.neighbourhood]),
+        "schedules": span.get("schedule", [community.schedule]),
+    }
 
 
 def generate(subject: Subject) -> str:
     """Return a document with no text of the author's and no record."""
-    community, study = subject.community, subject.study
-    sweep = study.sweep if study else {}
+    study, known = subject.study, facts(subject)
+    is_sampled = study and isinstance(study.design, Sampled)
+    maps = carried_maps.of(subject)
     text = template("odd.md.jinja").render(
-        c=community,
+        known,
         steps=subject.steps,
         burn_in=subject.burn_in,
         seed=subject.seed,
-        study=study,
+        values=subject.rule_parameters,
         held=held(study) if study else [],
         replaced=replaced(subject),
-        # A sweep may run the model under both rules.
-        mixing=sweep.get("well_mixed", [community.well_mixed]),
-        wrapping=sweep.get("torus", [community.torus]),
-        cycle=_cycle(community),
+        sampling=tables.design_fields(study.design) if study and is_sampled else [],
+        cycle=_cycle(subject.community),
+        maps=[carried_maps.as_text(*key, value) for key, value in maps.items()],
+        kinds_of_map=MAPS,
+        kinds={kind.__name__.lower(): kind for kind in tables.PARTS.values()},
+        first_agents=_first_agents,
+        declarations=DECLARED,
+        actions=tables.ACTIONS,
+        prompts=CONCEPT_PROMPTS,
         format=FORMAT,
         version=__version__,
         listed=LISTED,
         tanh=math.tanh,
         window=_window,
         reversing=_reversing,
+        extra=lambda part: [n for n in declared(part) if n in known["used"] - PAPER_FIELDS],
     )
     # A clause that does not apply leaves its space or its line behind.
     return re.sub(r"\n{3,}", "\n\n", "\n".join(line.rstrip() for line in text.split("\n")))
@@ -60,12 +107,17 @@ def template(name: str) -> jinja2.Template:
     )
     environment.filters |= {
         "text": escape,
-        "exact": tables.show,
-        "number": tables.show_number,
+        "exact": cells.show,
+        "number": cells.show_number,
+        "label": carried_maps.label,
+        "paragraphs": _paragraphs,
+        "fenced": _fenced,
+        "allowed": _allowed,
         "rounded": lambda value: f"{value + 0.0:.3g}",
         "bare": bare,
         "count": _count,
         "series": _series,
+        "names": lambda names: _series((f"`{name}`" for name in names), str),
     }
     return environment.get_template(name)
 
@@ -75,9 +127,39 @@ def _count(number: int, noun: str = "") -> str:
     return f"{number:,} {noun}{ending}".rstrip()
 
 
-def _series(items: Iterable[Any]) -> str:
-    *others, last = map(escape, items)
+def _series(items: Iterable[Any], show: Callable[[Any], str] = escape) -> str:
+    *others, last = map(show, items)
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def _paragraphs(text: str, joint: str = "\n\n") -> str:
+    """Return a docstring as text that holds no markup, but for names in backticks."""
+    parts = (escape(" ".join(part.split())) for part in re.split(r"\n\s*\n", text))
+    escaped = joint.join(filter(None, parts))
+    return _NAME.sub(lambda found: "`{}`".format(found[1].replace("\\", "")), escaped)
+
+
+def _fenced(code: str, language: str) -> str:
+    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
+    return f"{fence}{language}\n{code}\n{fence}"
+
+
+def _allowed(declaration: dict[str, Any]) -> str:
+    """Return the values that a rule's parameter may take."""
+    if not declaration:
+        return ""
+    default, low, high = (declaration[key] for key in ("default", "low", "high"))
+    if declaration["choices"] or isinstance(default, bool):
+        return " or ".join(map(cells.show, declaration["choices"] or [True, False]))
+    ends = [(" from ", low), (" to " if math.isfinite(low) else " up to ", high)]
+    limits = "".join(word + cells.show_number(end) for word, end in ends if math.isfinite(end))
+    return ("A whole number" if isinstance(default, int) else "A number") + limits
+
+
+def _first_agents(community: Community) -> list[int]:
+    if community.start is None:
+        return [species.initial for species in community.species]
+    return [int((community.start.values == k).sum()) for k in range(len(community.species))]
 
 
 def _cycle(community: Community) -> Sequence[str]:

@@ -3,6 +3,7 @@
 None of it runs. It tells what has been edited since, whichever release wrote the document, so
 rewording the templates leaves stored documents as they were. It is packed because an editor that
 wraps lines, curls quotes or replaces all of "-25" would otherwise change it too.
+It also holds what the prose says of a rule, so that the prose can be renewed without the class.
 """
 
 import base64
@@ -10,9 +11,10 @@ import json
 import re
 import textwrap
 import zlib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from abm_hoi._support import limits
+from odd_protocol.rule import RuleDescription
 from odd_protocol.subject import Subject, as_subject
 
 _OPENING = "<!-- abm-hoi record of the generated prose. It never runs; leave it as it is."
@@ -27,7 +29,8 @@ class Baseline:
     prose: dict[str, str]
 
     def to_comment(self) -> str:
-        content = json.dumps({"values": self.subject.to_dict(), "prose": self.prose})
+        rule = self.subject.rule and asdict(self.subject.rule)
+        content = json.dumps({"values": self.subject.to_dict(), "prose": self.prose, "rule": rule})
         packed = base64.b64encode(zlib.compress(content.encode())).decode()
         return "\n".join([_OPENING, *textwrap.wrap(packed, 96), "-->"])
 
@@ -41,6 +44,9 @@ def take_record(text: str) -> tuple[str, Baseline | None]:
             base64.b64decode(packed[-1]), limits.TEXT_FILE_BYTES
         )
         content = json.loads(unpacked)
-        return text, Baseline(as_subject(content["values"]), dict(content["prose"].items()))
+        rule = RuleDescription(**content["rule"]) if content.get("rule") else None
+        return text, Baseline(
+            as_subject(content["values"], rule=rule), dict(content["prose"].items())
+        )
     except (LookupError, ValueError, TypeError, AttributeError, RecursionError, zlib.error):
         return text, None

@@ -57,7 +57,8 @@ class Block:
 
     @property
     def kind(self) -> str:
-        return self.tokens[0].type.removesuffix("_open")
+        first = self.tokens[0]
+        return "map" if first.info.strip() == "map" else first.type.removesuffix("_open")
 
     @property
     def text(self) -> str:
@@ -100,7 +101,7 @@ class Section:
         digest = hashlib.sha256()
         prints = [digest.hexdigest()[:12]]
         for block in self.blocks:
-            if tables or block.kind != "table":
+            if tables or block.kind not in ("table", "map"):
                 text = unicodedata.normalize("NFKC", block.text).translate(_TYPOGRAPHY)
                 digest.update("".join(text.split()).encode())
             prints.append(digest.hexdigest()[:12])

@@ -1,13 +1,18 @@
 """What a document describes: one run of a community, or a study of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from abm_hoi._support import files, limits
 from abm_hoi.community import RUN_LENGTH, Community, bare
 from abm_hoi.errors import InputError, check_whole
 from abm_hoi.study import Study
+from abm_hoi.study.designs import Sampled
+from odd_protocol.rule import RuleDescription
+
+DESIGNS = ("sweep", "points", "sobol", "morris", "latin")
+_MOST_POINTS = 10_000  # in a table of them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,13 +24,22 @@ class Subject:
     burn_in: int
     seed: int | None
     study: Study | None
+    rule: RuleDescription | None = None
+    rule_parameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the values as the tables of a TOML file."""
+        """Return the values as the tables of a TOML file, which does not name the rule."""
         if self.study:
             return self.study.to_dict()
         model = self.community.to_dict() | {"steps": self.steps, "burn_in": self.burn_in}
+        model |= self.rule_parameters
         return ({} if self.seed is None else {"seed": self.seed}) | {"model": model}
+
+
+def parameters(subject: Subject) -> dict[str, Any]:
+    """Return the values of the community, the rule and the run's length, by their long names."""
+    length = {name: getattr(subject, name) for name in RUN_LENGTH}
+    return {**subject.community.parameters, **subject.rule_parameters, **length}
 
 
 def replaced(subject: Subject) -> list[str]:
@@ -33,15 +47,20 @@ def replaced(subject: Subject) -> list[str]:
     if subject.study is None:
         return []
     varied, kept = set(subject.study.varied), set(held(subject.study))
-    return [n for n in subject.community.parameters if {n, bare(n)} & varied and n not in kept]
+    return [n for n in parameters(subject) if {n, bare(n)} & varied and n not in kept]
 
 
-def as_subject(table: Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Subject:
+def as_subject(
+    table: Mapping[str, Any],
+    changes: Mapping[str, Any] | None = None,
+    rule: RuleDescription | None = None,
+) -> Subject:
     """Check the tables of a TOML file, with `changes` to its ``[model]``.
 
     They are a study's if they hold more than a model and a seed.
     """
-    # This loads Mesa, which checking another model's document does not need.
+    # These load Mesa, which checking another model's document does not need.
+    from abm_hoi import engine, rules
     from abm_hoi.simulation import BURN_IN, STEPS, check_length
 
     model, changes = dict(table.get("model", {})), dict(changes or {})
@@ -49,19 +68,22 @@ def as_subject(table: Mapping[str, Any], changes: Mapping[str, Any] | None = Non
         changes.pop(name, model.pop(name, default))
         for name, default in (("steps", STEPS), ("burn_in", BURN_IN))
     ]
-    study = Study.from_dict(table) if table.keys() - {"model", "seed"} else None
-    community = study.community if study else Community.from_dict(model)
-    community = community.with_parameters(**changes)
-    if beyond := community.features_beyond():
-        raise InputError(f"an ODD document cannot describe the community's {', '.join(beyond)}")
+    organism = rule.stand_in() if rule else None
+    own, model = rules.split(organism, model)
+    study = Study.from_dict(table).with_maps() if table.keys() - {"model", "seed"} else None
+    community = _community(study, organism) if study else Community.from_dict(model)
+    community, own = engine.settle(community, organism, own | changes)
     steps, burn_in = check_length(length[0], length[1], len(community.species))
     seed = study.seed if study else table.get("seed")
+    fixed = {"steps": steps, "burn_in": burn_in} | own
     return Subject(
         community=community,
         steps=steps,
         burn_in=burn_in,
         seed=None if seed is None else check_whole("seed", seed, 0, limits.SEED),
-        study=study and _spelt_out(study, community, {"steps": steps, "burn_in": burn_in}),
+        study=study and _spelt_out(study, community, fixed, organism),
+        rule=rule,
+        rule_parameters=own,
     )
 
 
@@ -71,25 +93,35 @@ def held(study: Study) -> list[str]:
     return [name for name in fixed if name not in study.varied and bare(name) in study.varied]
 
 
-def _spelt_out(study: Study, community: Community, length: dict[str, int]) -> Study:
-    """Return the same study in the one form that its tables give back."""
-    from abm_hoi.study.drivers import driver_of
+def _community(study: Study, organism: Any) -> Community:
+    """Return the community of a study's fixed values; if that is not valid, its first point's."""
+    from abm_hoi.study.drivers import CommunityDriver
 
-    if study.design.key not in ("sweep", "sobol"):
-        raise InputError(f"an ODD document holds a sweep or a Sobol design, not {study.design.key}")
-    for name in set(RUN_LENGTH) & set(study.varied):
-        raise InputError(f"an ODD document has one value of {name}, and this study varies it")
-    driver_of(study).check()
-    values, sobol = community.parameters, study.sobol
-    return replace(
-        study,
-        keep_every=None,  # it decides what is stored, and not what runs
-        name="".join(c if c.isprintable() else " " for c in study.name),
-        model=community.to_dict() | length | {name: values[name] for name in held(study)},
-        sobol=sobol
-        and replace(
-            sobol,
-            log=[name for name in sobol.ranges if name in sobol.log],
-            integer=[name for name in sobol.ranges if name in sobol.integer],
-        ),
-    )
+    if study.design.key not in DESIGNS:
+        raise InputError(
+            f"an ODD document cannot hold the design {study.design.key}, "
+            "but it can hold a table of its points"
+        )
+    if study.design.key == "points":
+        check_whole("the number of points in an ODD document", study.point_count, 1, _MOST_POINTS)
+    driver = CommunityDriver(study, organism)
+    driver.check()
+    try:
+        return driver.community({})
+    except InputError:
+        return driver.community(driver.first)
+
+
+def _spelt_out(study: Study, community: Community, fixed: dict[str, Any], organism: Any) -> Study:
+    """Return the same study in the one form that its tables give back."""
+    from abm_hoi.study.drivers import CommunityDriver
+
+    table, values, design = study.to_dict(), community.parameters, study.design
+    table["name"] = "".join(c if c.isprintable() else " " for c in study.name)
+    table["model"] = community.to_dict() | fixed | {name: values[name] for name in held(study)}
+    if isinstance(design, Sampled):
+        for key in ("log", "integer"):
+            table[design.key][key] = [n for n in design.ranges if n in getattr(design, key)]
+    study = Study.from_dict(table)
+    CommunityDriver(study, organism).check()
+    return study

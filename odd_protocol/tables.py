@@ -1,55 +1,65 @@
 """The tables of a document, which are all that runs.
 
 Their headings, columns and rows are format 1. A later release may add to them, but must still
-read these. Nothing is left to a default, so a stored document does not depend on one.
+read these. Format 2 adds the rule, the other designs, and what the paper's model lacks: such a
+row, column or table is there only if it is in use, and without it the model is the paper's.
 """
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from abm_hoi.community import Community
+from abm_hoi.community import DECLARED, KEYS, MAPS, PAPER_FIELDS, Community, bare
 from abm_hoi.errors import InputError, check_choice, check_flag
-from abm_hoi.parts import Competition, Modification, Species
+from abm_hoi.parameter import declared
+from abm_hoi.parts import Competition, Event, Modification, Species, Trail
+from abm_hoi.study.designs import KINDS, Sampled
+from odd_protocol import carried_maps, cells
+from odd_protocol.rule import RuleDescription
 from odd_protocol.sections import Block, Section
+from odd_protocol.subject import DESIGNS, Subject, as_subject
 
 SETTINGS = "parameters of the grid and the run"
+RULE = "parameters of the rule"
 SPECIES = "parameters of the species"
 COMPETITIONS = "parameters of the competitions"
 MODIFICATIONS = "parameters of the modifications"
+TRAILS = "parameters of the trails"
+EVENTS = "parameters of the events"
 STUDY = "parameters of the study"
 SWEEP = "parameters swept"
 RANGES = "parameters sampled"
+POINTS = "parameters of the points"
 HELD = "parameters held"
+CARRIED = "maps of the grid"
 
 COLUMNS = {
     SETTINGS: ("parameter", "value"),
+    RULE: ("parameter", "value"),
     SPECIES: ("name", "initial", "reproduction", "self_competition"),
     COMPETITIONS: ("winner", "loser", "alpha"),
     MODIFICATIONS: ("modifier", "first", "second", "beta", "omega", "radius"),
+    TRAILS: ("name", "source", "omega", "radius"),
+    EVENTS: ("event", "step", "action", "name", "value"),
     STUDY: ("parameter", "value"),
     SWEEP: ("parameter", "values"),
     RANGES: ("parameter", "low", "high", "log", "integer"),
+    POINTS: (),
     HELD: ("parameter",),
+    CARRIED: (),
 }
-_REMARKS = ("meaning",)
+PARTS: dict[str, Any] = {
+    SPECIES: Species,
+    COMPETITIONS: Competition,
+    MODIFICATIONS: Modification,
+    TRAILS: Trail,
+}
+ACTIONS = ("set", "remove", "add")
+_REMARKS = ("meaning", "allowed")
 _SETTINGS = ("width", "height", "torus", "well_mixed", "steps", "burn_in", "seed")
-_WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None}
-_WHOLE = re.compile(r"[+-]?[0-9]{1,100}")
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?")
+_TEXTS = ("name", "organism", "fingerprint", "design", *MAPS)
 _ROW = re.compile(r"(?s)^\|.*\|$|\|.*\|.*\||\s\|\s")  # but not a remark that has |P| in it
-_MINUS = str.maketrans("−–‑", "---")
-
-
-def show(value: Any) -> str:
-    """Return a value as a cell that reads back exactly."""
-    return str(value).lower()
-
-
-def show_number(value: Any) -> str:
-    """Return a value as `show` does, but 25.0 as 25."""
-    return show(value).removesuffix(".0")
 
 
 @dataclass(frozen=True)
@@ -60,27 +70,48 @@ class _Row:
     def value(self, column: str, label: str = "") -> Any:
         return self.parse(self.cells[column], label or column)
 
-    def parse(self, cell: str, label: str) -> Any:
-        text = cell.strip().lower().translate(_MINUS)
-        if text in _WORDS:
-            return _WORDS[text]
-        if _NUMBER.fullmatch(text):
-            return int(text) if _WHOLE.fullmatch(text) else float(text)
-        raise InputError(
-            f"line {self.line}: cannot read {cell[:60]!r} as {label}; write true, false, none or a "
-            "number such as -25, 0.005 or 30000, with no unit and no comma or space in it"
-        )
-
-    def part(self, kind: type, *names: Any, numbers: Sequence[str]) -> Any:
-        values = {column: self.value(column) for column in numbers}
+    def parse(self, cell: str, label: str, *, of_any: bool = False) -> Any:
+        """Return a cell's value. With `of_any` parameter, an unknown one may take words."""
+        name = bare(label)
+        choices = DECLARED[name].choices if name in DECLARED else ()
+        is_free = of_any and (name in MAPS or name not in KEYS)
         try:
-            return kind(*names, **values)
+            return cells.read(cell, words=bool(choices) or is_free)
+        except ValueError:
+            advice = " or ".join(choices) or (
+                "true, false, none or a number such as -25, 0.005 or 30000, with no unit and no "
+                "comma or space in it"
+            )
+            raise InputError(
+                f"line {self.line}: cannot read {cell[:60]!r} as {label}; write {advice}"
+            ) from None
+
+    def level(self, cell: str, name: str, maps: carried_maps.Maps) -> Any:
+        """Return one of a design's values. A label stands for its map."""
+        value = self.parse(cell, name, of_any=True)
+        if name not in MAPS or value is None:
+            return value
+        labels = [label for kind, label in maps if kind == name and label]
+        return maps[name, _check_name(self.line, f"{name} map", value, labels)]
+
+    def part(self, kind: type, *names: Any) -> Any:
+        values = {column: self.value(column) for column in declared(kind) if column in self.cells}
+        return self.made(kind, *names, **values)
+
+    def made(self, kind: type, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return kind(*arguments, **keywords)
         except InputError as error:
             raise InputError(f"line {self.line}: {error}") from None
 
 
-def read_tables(sections: Sequence[Section]) -> dict[str, Any]:
-    """Return what the tables say, as the tables of a TOML file."""
+def design_fields(design: Any) -> list[str]:
+    """Return the names of a sampled design's rows in the table of the study."""
+    return [each.name for each in fields(design)][len(fields(Sampled)) :]
+
+
+def read_tables(sections: Sequence[Section], recorded: RuleDescription | None) -> Subject:
+    """Return what the tables say. `recorded` describes the rule, if its fingerprint is theirs."""
     found: dict[str, Section] = {}
     for section in sections:
         if section.key in COLUMNS and found.setdefault(section.key, section) is not section:
@@ -88,50 +119,110 @@ def read_tables(sections: Sequence[Section]) -> dict[str, Any]:
                 f"line {section.heading.start + 1}: a second section is headed "
                 f"{section.heading.text!r}; keep one"
             )
-    model = _named_values(found, SETTINGS, _SETTINGS)
-    seed = model.pop("seed")
-    model["species"] = [
-        row.part(Species, row.cells["name"], numbers=COLUMNS[SPECIES][1:])
-        for row in _rows(found, SPECIES)
-    ]
-    model["competitions"] = [
-        row.part(Competition, row.cells["winner"], row.cells["loser"], numbers=["alpha"])
-        for row in _rows(found, COMPETITIONS)
-    ]
-    model["modifications"] = [
-        row.part(
-            Modification,
-            row.cells["modifier"],
-            (row.cells["first"], row.cells["second"]),
-            numbers=COLUMNS[MODIFICATIONS][3:],
-        )
-        for row in _rows(found, MODIFICATIONS)
-    ]
+    optional = (*(declared(Community).keys() - PAPER_FIELDS), *MAPS, "organism", "fingerprint")
+    model = _named_values(found, SETTINGS, _SETTINGS, optional)
+    seed, rule = model.pop("seed"), _rule(found, model, recorded)
+    maps = carried_maps.read([found[CARRIED]] if CARRIED in found else [])
+    for kind in MAPS:
+        if model.pop(kind, "none").lower() != "none":
+            if (kind, None) not in maps:
+                raise InputError(f"the {kind} map is missing under {CARRIED.capitalize()!r}")
+            model[kind] = maps[kind, None]
+    model |= _parts(found)
     if HELD in found:
         values = Community.from_dict(model).parameters
         for name, row in _by_name(found, HELD).items():
             model[name] = values[_check_name(row.line, "parameter", name, values)]
-    study = _study(found) if found.keys() & {STUDY, SWEEP, RANGES, HELD} else {}
-    return {"model": model, "seed": seed} | study
+    if rule and (rule.parameters or RULE in found):
+        model |= _named_values(found, RULE, rule.parameters)
+    study = _study(found, maps) if found.keys() & {STUDY, SWEEP, RANGES, POINTS, HELD} else {}
+    return as_subject({"model": model, "seed": seed} | study, rule=rule)
 
 
-def _study(found: dict[str, Section]) -> dict[str, Any]:
-    sampling = ("samples", "second_order") if RANGES in found else ()
-    study = _named_values(found, STUDY, ("name", "replicates", "top_up", *sampling))
-    if study["top_up"] is None:
-        del study["top_up"]
-    if SWEEP in found or RANGES not in found:
+def _rule(
+    found: dict[str, Section], settings: dict[str, Any], recorded: RuleDescription | None
+) -> RuleDescription | None:
+    """Take the rule's two rows out of `settings`."""
+    rows = {row: settings.pop(row, "") for row in ("organism", "fingerprint")}
+    if not (any(rows.values()) or RULE in found):
+        return None
+    for row in (row for row in rows if not rows[row]):
+        raise InputError(f"the table under {SETTINGS.capitalize()!r} lacks a row for {row}")
+    name, fingerprint = rows.values()
+    if recorded and recorded.fingerprint == fingerprint:
+        return replace(recorded, name=name)
+    names = _by_name(found, RULE) if RULE in found else {}
+    return RuleDescription(name=name, fingerprint=fingerprint, parameters={n: {} for n in names})
+
+
+def _parts(found: dict[str, Section]) -> dict[str, Any]:
+    def parts(key: str, *columns: str) -> list[Any]:
+        return [r.part(PARTS[key], *(r.cells[c] for c in columns)) for r in _rows(found, key)]
+
+    return {
+        "species": parts(SPECIES, "name"),
+        "competitions": parts(COMPETITIONS, "winner", "loser"),
+        "modifications": [
+            row.part(Modification, row.cells["modifier"], (row.cells["first"], row.cells["second"]))
+            for row in _rows(found, MODIFICATIONS)
+        ],
+        "trails": parts(TRAILS, "name", "source") if TRAILS in found else [],
+        "events": _events(_rows(found, EVENTS)) if EVENTS in found else [],
+    }
+
+
+def _events(rows: list[_Row]) -> list[Event]:
+    """Return an event for each number in the first column."""
+    events: dict[str, tuple[_Row, dict[str, dict[str, Any]]]] = {}
+    for row in rows:
+        number, name = row.cells["event"], row.cells["name"]
+        first, actions = events.setdefault(number, (row, {action: {} for action in ACTIONS}))
+        action = _check_name(row.line, "action", row.cells["action"].lower(), ACTIONS)
+        if row.value("step") != first.value("step") or name in actions[action]:
+            raise InputError(
+                f"line {row.line}: event {number} has one step, and can {action} {name} once; "
+                "give this row a number of its own"
+            )
+        actions[action][name] = (
+            row.parse(row.cells["value"], name, of_any=True)
+            if action == "set"
+            else row.value("value")
+        )
+    return [row.made(Event, row.value("step"), **actions) for row, actions in events.values()]
+
+
+def _study(found: dict[str, Section], maps: carried_maps.Maps) -> dict[str, Any]:
+    kind: Any = KINDS["sobol"]  # format 1 has no other, and does not name it
+    if row := _by_name(found, STUDY).get("design"):
+        kind = KINDS[_check_name(row.line, "design", row.cells["value"].lower(), DESIGNS)]
+    sampling = design_fields(kind) if RANGES in found and issubclass(kind, Sampled) else []
+    names = ("name", "replicates", "top_up", *sampling)
+    study = _named_values(found, STUDY, names, ("design", "keep_every"))
+    study = {name: study[name] for name in study if name != "design"}
+    wanted = {"sweep": SWEEP, "points": POINTS}.get(kind.key, RANGES) if row else SWEEP
+    designs = found.keys() & {SWEEP, RANGES, POINTS}
+    designs = designs | {wanted} if row or not designs else designs
+    if len(designs) > 1 and designs <= found.keys():
+        raise InputError(f"a study has one design, not {' and '.join(map(repr, sorted(designs)))}")
+    for key in designs:
+        _only_table(found, key)
+    if SWEEP in designs:
         # "0,5" may be a half, so a comma separates values only before a space.
         study["sweep"] = {
-            name: [row.parse(cell, name) for cell in re.split(r",\s|;", row.cells["values"])]
+            name: [row.level(cell, name, maps) for cell in re.split(r",\s|;", row.cells["values"])]
             for name, row in _by_name(found, SWEEP).items()
         }
-    if RANGES in found:
+    elif POINTS in designs:
+        study["points"] = [
+            {name: row.level(cell, name, maps) for name, cell in row.cells.items()}
+            for row in _rows(found, POINTS)
+        ]
+    else:
         rows = _by_name(found, RANGES)
-        sobol = study["sobol"] = {name: study.pop(name) for name in sampling}
-        sobol["ranges"] = {name: [r.value("low"), r.value("high")] for name, r in rows.items()}
+        design = study[kind.key] = {name: study.pop(name) for name in sampling}
+        design["ranges"] = {name: [r.value("low"), r.value("high")] for name, r in rows.items()}
         for column in ("log", "integer"):
-            sobol[column] = [
+            design[column] = [
                 name
                 for name, row in rows.items()
                 if check_flag(f"line {row.line}: {column}", row.value(column))
@@ -139,15 +230,22 @@ def _study(found: dict[str, Section]) -> dict[str, Any]:
     return study
 
 
-def _named_values(found: dict[str, Section], key: str, names: Collection[str]) -> dict[str, Any]:
+def _named_values(
+    found: dict[str, Section],
+    key: str,
+    names: Collection[str],
+    optional: Collection[str] = (),
+) -> dict[str, Any]:
     rows = _by_name(found, key)
     for name, row in rows.items():
-        _check_name(row.line, "parameter", name, names)
+        _check_name(row.line, "parameter", name, [*names, *sorted(optional)])
     for name in names:
         if name not in rows:
             raise InputError(f"the table under {key.capitalize()!r} lacks a row for {name}")
     return {
-        name: row.cells["value"] if name == "name" else row.value("value", name)
+        name: row.cells["value"]
+        if name in _TEXTS and key != RULE
+        else row.parse(row.cells["value"], name, of_any=key == RULE)
         for name, row in rows.items()
     }
 
@@ -162,11 +260,15 @@ def _by_name(found: dict[str, Section], key: str) -> dict[str, _Row]:
 
 def _rows(found: dict[str, Section], key: str) -> list[_Row]:
     (line, header), *body = _only_table(found, key).rows
-    columns = [_check_name(line, "column", c.lower(), COLUMNS[key] + _REMARKS) for c in header]
-    for column in COLUMNS[key]:
+    columns = needed = header  # those of the points are the parameters' names
+    if key != POINTS:
+        known = dict.fromkeys([*COLUMNS[key], *(declared(PARTS[key]) if key in PARTS else ())])
+        columns = [_check_name(line, "column", c.lower(), [*known, *_REMARKS]) for c in header]
+        needed = [column for column in known if column in (*COLUMNS[key], *columns)]
+    for column in needed:
         if columns.count(column) != 1:
             raise InputError(f"line {line}: the table needs one column headed {column}")
-    return [_Row(at, dict(zip(columns, cells, strict=True))) for at, cells in body if any(cells)]
+    return [_Row(at, dict(zip(columns, row, strict=True))) for at, row in body if any(row)]
 
 
 def _only_table(found: dict[str, Section], key: str) -> Block:

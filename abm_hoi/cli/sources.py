@@ -29,12 +29,11 @@ def run_arguments(
 
     They hold ``organism``, and the values of its parameters, only if there is a rule.
     """
-    if file and example:
-        raise InputError(f"give either {file} or --example {example}, not both")
+    check_one_model(file, example)
     tables: dict[str, Any] = {"model": {}}
     rule = import_object(organism, "--organism") if organism else None
     if file:
-        tables = _read_odd(file).to_dict() if is_odd(file) else read_file(file)
+        tables = _read_odd(file, rule).to_dict() if is_odd(file) else read_file(file)
     elif example:
         from abm_hoi import gallery
 
@@ -42,8 +41,7 @@ def run_arguments(
         rule = rule or setup["organism"]
         tables["model"] = setup["community"].to_dict() | {name: setup[name] for name in RUN_LENGTH}
     model = tables["model"]
-    given = {name: value for name, value in flags.items() if value is not None}
-    given |= dict(map(_assignment, values or ()))
+    given = given_values(values, **flags)
     settings = {"seed": tables.get("seed")}
     settings |= {name: model[name] for name in RUN_LENGTH if name in model}
     settings |= {name: given.pop(name) for name in (*RUN_LENGTH, "seed") if name in given}
@@ -56,6 +54,18 @@ def run_arguments(
     own, model = rules.split(rule, model)
     community, own = engine.settle(Community.from_dict(model), rule, own | given)
     return {"community": community, "organism": rule, **settings, **own}
+
+
+def check_one_model(file: Path | None, example: str | None) -> None:
+    """Refuse a file together with an example."""
+    if file and example:
+        raise InputError(f"give either {file} or --example {example}, not both")
+
+
+def given_values(values: Sequence[str] | None, **flags: Any) -> dict[str, Any]:
+    """Return the flags that were given, and on top of them each ``--set``."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    return given | dict(map(_assignment, values or ()))
 
 
 def import_object(name: str, flag: str) -> Any:
@@ -88,11 +98,13 @@ def _assignment(text: str) -> tuple[str, Any]:
     return name, value
 
 
-def read_study(file: Path) -> "Study":
-    """Return the study that a file describes."""
+def read_study(file: Path, rule: Any = None) -> "Study":
+    """Return the study that a file describes. An ODD document checks that `rule` is its own."""
     from abm_hoi.study import Study
 
-    return Study.from_dict(_read_odd(file).to_dict()) if is_odd(file) else Study.from_toml(file)
+    if is_odd(file):
+        return Study.from_dict(_read_odd(file, rule).to_dict())
+    return Study.from_toml(file)
 
 
 def is_odd(file: Path) -> bool:
@@ -104,10 +116,15 @@ def is_odd(file: Path) -> bool:
     return suffix != ".toml" and file.is_file() and "ODD document format" in files.read_text(file)
 
 
-def _read_odd(file: Path) -> "Document":
+def _read_odd(file: Path, rule: Any) -> "Document":
     import odd_protocol
 
     document = odd_protocol.read(file)
+    if document.rule:
+        try:
+            document.rule.check(rule)
+        except InputError as error:
+            raise InputError(f"{file}: {error}".replace(" FILE", f" {file}")) from None
     for disagreement in document.disagreements:
         output.note(f"Warning: {file}: {disagreement}")
     if document.disagreements:

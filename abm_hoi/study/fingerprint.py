@@ -7,6 +7,7 @@ import inspect
 import linecache
 import sys
 import sysconfig
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import is_dataclass
@@ -31,7 +32,7 @@ def of(*roots: Any) -> Fingerprint:
     walk = _Reach(roots, whole_objects=False)
     walk.add("the definition", [walk.describe(root) for root in roots])
     return {
-        name: "=" * (name not in walk.functions) + _digest(sorted(texts))
+        name: "=" * (name not in walk.functions) + digest(sorted(texts))
         for name, texts in walk.found.items()
     }
 
@@ -42,7 +43,32 @@ def label(value: Any) -> str:
         return str(value)
     walk = _Reach([value], whole_objects=True)
     content = walk.describe(value), sorted((k, sorted(v)) for k, v in walk.found.items())
-    return f"{getattr(value, '__name__', type(value).__name__)} #{_digest(content)[:8]}"
+    return f"{getattr(value, '__name__', type(value).__name__)} #{digest(content)[:8]}"
+
+
+def contents(root: Any) -> tuple[dict[str, FunctionType], dict[str, Any]]:
+    """Return, by name, the user's functions and the constants that `root` reaches."""
+    walk = _Reach([root], whole_objects=False)
+    walk.describe(root)
+    constants = {k: v for k, v in walk.values.items() if not (callable(v) or _wrapped(v))}
+    return walk.functions, constants
+
+
+def source(function: FunctionType) -> str:
+    """Return a function's source; nothing if its file is gone or no longer holds what runs."""
+    code = function.__code__
+    node = _definition(code)
+    if not isinstance(node, ast.FunctionDef):
+        is_lambda = code.co_name == "<lambda>"
+        return linecache.getline(code.co_filename, code.co_firstlineno).strip() * is_lambda
+    first = min([node.lineno, *(each.lineno for each in node.decorator_list)])
+    lines = linecache.getlines(code.co_filename)[first - 1 : node.end_lineno]
+    return textwrap.dedent("".join(lines)).rstrip()
+
+
+def names_in(function: FunctionType) -> set[str]:
+    """Return the attributes and the globals that a function names."""
+    return {s.argval for s in _all_instructions(function.__code__) if s.opcode in dis.hasname}
 
 
 def changes(was: Fingerprint, now: Fingerprint) -> list[str]:
@@ -54,8 +80,8 @@ def changes(was: Fingerprint, now: Fingerprint) -> list[str]:
 def without_variables(before: Fingerprint, after: Fingerprint) -> Fingerprint:
     """Return `before`, less the values that changed while runs were made: counters and caches."""
     return {
-        name: None if digest and digest[0] == "=" and digest != after.get(name) else digest
-        for name, digest in before.items()
+        name: None if was and was[0] == "=" and was != after.get(name) else was
+        for name, was in before.items()
     }
 
 
@@ -70,7 +96,8 @@ class _Reach:
 
     def __init__(self, roots: Iterable[Any], *, whole_objects: bool) -> None:
         self.found: dict[str, set[str]] = {}
-        self.functions: set[str] = set()
+        self.functions: dict[str, FunctionType] = {}
+        self.values: dict[str, Any] = {}
         self._seen: set[Any] = set()
         self._whole_objects = whole_objects
         # A model that was installed is the user's all the same, and so is the rest of its package.
@@ -107,7 +134,7 @@ class _Reach:
         if hasattr(value, "to_numpy"):
             return inner([list(getattr(value, "columns", ())), value.to_numpy()])
         if hasattr(value, "tolist"):
-            return _digest(inner(value.tolist()))
+            return digest(inner(value.tolist()))
         kind = type(value)
         # The state of a library's object, such as a logger or a generator, is not code.
         is_plain = is_dataclass(value) or kind.__module__.startswith(("abm_hoi", "types"))
@@ -123,6 +150,7 @@ class _Reach:
             self.add(kind.__name__, [self._class(base) for base in kind.__bases__])
             for name, value in list(vars(kind).items()):
                 if not is_generated(name, value):
+                    self.values[f"{kind.__name__}.{name}"] = value
                     self.add(f"{kind.__name__}.{name}", self.describe(value))
         return kind.__name__
 
@@ -132,7 +160,7 @@ class _Reach:
         if function in self._seen:
             return name
         self._seen.add(function)
-        self.functions.add(name)
+        self.functions[name] = function
         tree = _definition(code)
         cells = {}
         for variable, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
@@ -141,7 +169,7 @@ class _Reach:
         defaults = self.describe([function.__defaults__, function.__kwdefaults__])
         self.add(name, [_syntax(tree) if tree else _instructions(code), defaults])
         steps = list(_all_instructions(code))
-        names = {step.argval for step in steps if step.opcode in dis.hasname}
+        names = names_in(function)
         self._follow(function.__globals__, {s.argval for s in steps if "GLOBAL" in s.opname}, names)
         self._follow(cells, cells.keys() - {"__class__"}, names)
         for module in self._imported(tree, function.__globals__.get("__package__")):
@@ -152,6 +180,7 @@ class _Reach:
         for name in sorted(wanted & namespace.keys()):
             value = namespace[name]
             if not isinstance(value, ModuleType):
+                self.values[name] = value
                 self.add(name, self.describe(value))
             elif self._is_users(value.__name__) and (value, *attributes) not in self._seen:
                 self._seen.add((value, *attributes))
@@ -168,6 +197,8 @@ class _Reach:
                 yield from (import_module(name) for name in names if self._is_users(name))
 
     def _is_users(self, module: str | None) -> bool:
+        if module and module.startswith("abm_hoi.gallery."):  # rules like any other
+            return True
         top = (module or "__main__").partition(".")[0]
         return top == "__main__" or top in self._packages or not _is_library(top)
 
@@ -275,5 +306,6 @@ def _all_instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from _all_instructions(constant)
 
 
-def _digest(description: Any) -> str:
+def digest(description: Any) -> str:
+    """Return 16 hexadecimal digits for plain data."""
     return hashlib.sha256(repr(description).encode()).hexdigest()[:16]

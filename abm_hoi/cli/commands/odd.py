@@ -3,13 +3,16 @@
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from abm_hoi._support import files
 from abm_hoi.cli import options, output, sources
 from abm_hoi.errors import InputError, check_choice
+
+if TYPE_CHECKING:
+    from odd_protocol import Document
 
 app = typer.Typer()
 
@@ -31,6 +34,9 @@ def odd(
     steps: options.Steps = None,
     burn_in: options.BurnIn = None,
     seed: options.Seed = None,
+    organism: options.Organism = None,
+    example: options.Example = None,
+    values: options.Values = None,
     engine: options.EngineName = "compiled",
     check: Annotated[
         bool,
@@ -41,18 +47,17 @@ def odd(
     """Write the ODD description of a model or study, or check one."""
     flags = {"beta": beta, "omega": omega, "radius": radius}
     flags |= {"steps": steps, "burn_in": burn_in, "seed": seed}
-    given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
+    given = sources.given_values(values, **flags)
     if check:
-        if not file or out or given:
+        if not file or out or given or organism or example:
             raise InputError("--check takes a FILE and changes nothing: abm-hoi odd ODD.md --check")
         _check(file, as_json)
         return
 
-    import odd_protocol
     from abm_hoi.simulation import ENGINES
 
     check_choice("engine", engine, ENGINES)  # both give the same run, and so the same document
-    document = odd_protocol.describe(_model(file), **given)
+    document = _describe(file, organism, example, given)
     if out:
         document.write(out)
     if as_json:
@@ -65,20 +70,24 @@ def odd(
         sys.stdout.buffer.write(document.to_markdown().encode())
 
 
-def _model(file: Path | None) -> Any:
+def _describe(
+    file: Path | None, organism: str | None, example: str | None, given: dict[str, Any]
+) -> "Document":
     import odd_protocol
 
-    if file is None:
-        return None
-    if sources.is_odd(file):
-        document = odd_protocol.read(file)
-        for disagreement in document.disagreements:
+    sources.check_one_model(file, example)
+    model: Any
+    if file and sources.is_odd(file):
+        model = odd_protocol.read(file)
+        for disagreement in model.disagreements:
             output.note(f"Found in {file}: {disagreement}")
-        return document
-    if files.read_toml(file).keys() - {"model"}:
-        return sources.read_study(file)
-    arguments = sources.run_arguments(file)
-    return odd_protocol.describe(arguments.pop("community"), **arguments)
+    elif file and files.read_toml(file).keys() - {"model"}:
+        model = sources.read_study(file)
+    else:
+        arguments = sources.run_arguments(file, organism=organism, example=example)
+        return odd_protocol.describe(**arguments | given)
+    rule = sources.import_object(organism, "--organism") if organism else None
+    return odd_protocol.describe(model, **{"organism": rule} | given)
 
 
 def _check(file: Path, as_json: bool) -> None:

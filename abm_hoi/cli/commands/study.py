@@ -52,7 +52,6 @@ def study(
     as_json: options.Json = False,
 ) -> None:
     """Run a study of any design; run again, it resumes."""
-    design = sources.read_study(file)
     folder = out or Path("results") / file.stem
     settings: dict[str, Any] = {
         "model": sources.import_object(model, "--model") if model else None,
@@ -61,6 +60,8 @@ def study(
         "timeout": timeout,
         "accept_changes": accept_changes,
     }
+    rule = settings["organism"] or getattr(settings["model"], "organism", None)
+    design = sources.read_study(file, rule)
 
     from abm_hoi._support import parallel
     from abm_hoi.study import estimate_study, run_study

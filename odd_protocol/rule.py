@@ -1,0 +1,213 @@
+"""A subclass of `Organism` as plain data, from which a document is written without the class."""
+
+import ast
+import inspect
+import pprint
+import re
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+from abm_hoi.errors import InputError
+from abm_hoi.parameter import Parameter
+from abm_hoi.study import fingerprint
+
+_PAPERS = ("step", "reproduce_or_move", "meet", "win_chance")  # shown where an override calls them
+_LONGEST_VALUE = 2_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class RuleDescription:
+    """What a document knows of a rule. Its tables hold only the name and the fingerprint.
+
+    Attributes:
+        name: Where the class was, as ``MODULE:CLASS``.
+        fingerprint: A digest of its code, and of the user's code that it reaches.
+        parameters: The arguments of each `Parameter`; none for one known only by its name.
+        digests: The digest of each part. It is empty if the document has lost its record.
+        summary: The class's docstring.
+        traits: The name, the type and the first value of each trait, as text.
+        listings: The name, the docstring and the source of each function.
+        constants: An assignment for each constant that the code reads.
+        overridden: The methods of `Organism` that it defines anew.
+        inherited: Those of which a turn can reach `Organism`'s own version.
+        mentions: The names that occur in all the code that a turn can reach.
+    """
+
+    name: str
+    fingerprint: str
+    parameters: Mapping[str, Mapping[str, Any]] = field(hash=False)
+    digests: Mapping[str, str | None] = field(default_factory=dict, hash=False, repr=False)
+    summary: str = field(default="", repr=False)
+    traits: list[list[str]] = field(default_factory=list, hash=False, repr=False)
+    listings: list[list[str]] = field(default_factory=list, hash=False, repr=False)
+    constants: list[str] = field(default_factory=list, hash=False, repr=False)
+    overridden: list[str] = field(default_factory=list, hash=False, repr=False)
+    inherited: list[str] = field(default_factory=list, hash=False, repr=False)
+    mentions: list[str] = field(default_factory=list, hash=False, repr=False)
+
+    @property
+    def title(self) -> str:
+        """The name of the class alone."""
+        return self.name.rpartition(":")[2]
+
+    def stand_in(self) -> Any:
+        """Return a class with the rule's parameters and none of its code, to check values with."""
+        from abm_hoi.agents import Organism
+
+        for name in self.parameters:
+            if not name.isidentifier() or name.startswith("__"):
+                raise InputError(f"{name!r:.60} cannot be the name of a rule's parameter")
+        declared = {
+            name: Parameter(**given) if given else _Unchecked(0.0)
+            for name, given in self.parameters.items()
+        }
+        return type("StandIn", (Organism,), declared)
+
+    def check(self, organism: type | None) -> None:
+        """Refuse a class that is missing, or is not the one described."""
+        if organism is None:
+            raise InputError(
+                f"the document describes the rule {self.title}, and no code in a document is ever "
+                f"run. Give the class: --organism {self.name} (in Python, organism={self.title})"
+            )
+        from abm_hoi.rules import check_rule
+
+        now = fingerprint.of(organism := check_rule(organism))
+        if _digest(now) == self.fingerprint:
+            return
+        fault = f"{self.title} has changed since the document was written"
+        if organism.__name__ != self.title:
+            fault = f"the document describes the rule {self.title}, not {organism.__name__}"
+        elif self.digests:
+            fault += f", in {', '.join(fingerprint.changes(dict(self.digests), now)[:10])}"
+        raise InputError(
+            f"{fault}. Give the class as it was, or describe this one: "
+            f"abm-hoi odd FILE --organism {_place_of(organism)} --out FILE"
+        )
+
+
+class _Unchecked(Parameter):
+    def check(self, value: Any, label: str | None = None) -> Any:
+        return value
+
+
+def describe_rule(organism: Any) -> RuleDescription | None:
+    """Return the description of a class, or None for the paper's rules."""
+    from abm_hoi import rules
+    from abm_hoi.agents import Organism
+
+    if (organism := rules.check_rule(organism)) is Organism:
+        return None
+    functions, constants = fingerprint.contents(organism)
+    listings = [_listing(name, function) for name, function in functions.items()]
+    if lacking := [name for name, _, source in listings if not source]:
+        warnings.warn(
+            f"the document lacks the source of {', '.join(lacking)}; define the rule in a file or "
+            "a notebook, and load it again after an edit",
+            stacklevel=3,
+        )
+    sources = [source for _, _, source in listings]
+    base = {name: f for name, f in vars(Organism).items() if isinstance(f, FunctionType)}
+    overridden = [name for name in base if getattr(organism, name) is not base[name]]
+    extended = re.findall(r"(?:super\([^()]*\)|\bOrganism)\s*\.(\w+)", "\n".join(sources))
+    usable = {name: base[name] for name in base if name not in overridden or name in extended}
+    mentions = {"step"}.union(*map(fingerprint.names_in, functions.values()))
+    inherited: list[str] = []
+    while reached := sorted(mentions & usable.keys() - {*inherited}):
+        inherited += reached
+        mentions = mentions.union(*(fingerprint.names_in(base[name]) for name in reached))
+    mentions |= {"movement"} if "_moves" in mentions else set()
+    shown = [name for name in _PAPERS if name in overridden and name in inherited]
+    traits = rules.traits_among([*rules.annotated_traits(organism), *_assigned(sources)])
+    digests = fingerprint.of(organism)
+    return RuleDescription(
+        name=_place_of(organism),
+        fingerprint=_digest(digests),
+        parameters={n: _declaration(p) for n, p in rules.parameters_of(organism).items()},
+        digests=digests,
+        summary=inspect.cleandoc(organism.__doc__ or ""),
+        traits=[_trait(organism, name) for name in traits],
+        listings=listings + [_listing(f"Organism.{name}", base[name]) for name in shown],
+        constants=[
+            f"{name} = {_literal(value)}"
+            for name, value in constants.items()
+            if not isinstance(value, Parameter) and name.partition(".")[2] not in traits
+        ],
+        overridden=overridden,
+        inherited=inherited,
+        mentions=sorted(mentions),
+    )
+
+
+def _digest(digests: fingerprint.Fingerprint) -> str:
+    return fingerprint.digest(sorted(digests.items()))
+
+
+def _place_of(organism: type) -> str:
+    module = organism.__module__
+    if module == "__main__":
+        module = Path(getattr(sys.modules[module], "__file__", "MODULE")).stem
+    return f"{module}:{organism.__name__}"
+
+
+def _declaration(parameter: Parameter) -> dict[str, Any]:
+    return {
+        "default": parameter.default,
+        "description": str(parameter.description),
+        "low": float(parameter.low),
+        "high": float(parameter.high),
+        "choices": list(parameter.choices),
+    }
+
+
+def _listing(name: str, function: FunctionType) -> list[str]:
+    """Return a function's name, its docstring, and its source without that."""
+    lines, docstring = fingerprint.source(function).split("\n"), function.__doc__ or ""
+    for node in _nodes(["\n".join(lines)]) if docstring else ():
+        if isinstance(node, ast.FunctionDef):
+            first, *rest = node.body
+            ends_alone = rest and rest[0].lineno > (first.end_lineno or 0)
+            if ast.get_docstring(node) and first.lineno > node.lineno and ends_alone:
+                del lines[first.lineno - 1 : first.end_lineno]
+            break
+    docstring = inspect.cleandoc(docstring)
+    is_ours = function.__module__ == "abm_hoi.agents"
+    return [name, docstring.partition("\n")[0] if is_ours else docstring, "\n".join(lines)]
+
+
+def _nodes(sources: Iterable[str]) -> Iterator[ast.AST]:
+    for source in sources:
+        with suppress(SyntaxError):  # a lambda's lines, or a method that cannot be dedented
+            yield from ast.walk(ast.parse(source))
+
+
+def _assigned(sources: Iterable[str]) -> Iterator[str]:
+    """Yield the attributes that the code sets on anything but the model or a cell."""
+    for node in _nodes(sources):
+        is_set = isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+        if is_set and not ast.unparse(node.value).endswith(("model", "cell")):  # type: ignore[attr-defined]
+            yield node.attr  # type: ignore[attr-defined]
+
+
+def _trait(organism: type, name: str) -> list[str]:
+    kinds = (inspect.get_annotations(each).get(name) for each in organism.__mro__)
+    kind = next(filter(None, kinds), "")
+    first = _literal(getattr(organism, name)) if hasattr(organism, name) else ""
+    return [name, kind.__name__ if isinstance(kind, type) else str(kind), " ".join(first.split())]
+
+
+def _literal(value: Any) -> str:
+    """Return a value as Python, or a label that is the same in each process."""
+    if isinstance(value, set | frozenset) and value:
+        text = f"{{{', '.join(sorted(map(_literal, value)))}}}"
+    else:
+        plain = value.tolist() if hasattr(value, "tolist") else value
+        text = pprint.pformat(plain, compact=True, sort_dicts=False)
+    is_shown = len(text) <= _LONGEST_VALUE and " at 0x" not in text
+    return text if is_shown else f"<{fingerprint.label(value)}>"
