@@ -12,6 +12,17 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
 
+Timeout = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Stop a run that takes longer.")
+]
+AcceptChanges = Annotated[
+    bool, typer.Option("--accept-changes", help="Resume although the code has changed.")
+]
+Model = Annotated[str | None, typer.Option(metavar="MODULE:CLASS", help="Run your own Mesa model.")]
+
+Time = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The time column, or 'none'.  [default: found]")
+]
 Sheet = Annotated[str | None, typer.Option(help="A workbook's sheet.  [default: first]")]
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="'.' or ','.  [default: found]")]
 Encoding = Annotated[str | None, typer.Option(help="Such as cp1250.  [default: found]")]

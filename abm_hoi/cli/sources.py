@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from abm_hoi._support import files
 from abm_hoi.cli import output
 from abm_hoi.community import RUN_LENGTH, Community, read_file
-from abm_hoi.errors import InputError, unknown
+from abm_hoi.errors import InputError, check_choice, unknown
 
 if TYPE_CHECKING:
     from abm_hoi.study import Study
@@ -85,6 +85,15 @@ def import_object(name: str, flag: str) -> Any:
         known = [key for key, value in vars(module).items() if callable(value)]
         raise unknown(f"name in {module_name}", own_name, known)
     return getattr(module, own_name)
+
+
+def import_output(name: str) -> Any:
+    """Return the function that ``--output`` names: one of ours, or ``MODULE:FUNCTION``."""
+    if ":" in name:
+        return import_object(name, "--output")
+    from abm_hoi.study import outputs
+
+    return getattr(outputs, check_choice("output (or MODULE:FUNCTION)", name, outputs.__all__))
 
 
 def _assignment(text: str) -> tuple[str, Any]:

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.colors import to_rgba_array
 from PIL import Image
 
-from abm_hoi._support import files
+from abm_hoi._support import extras, files
 from abm_hoi.compiled import CompiledHOIModel
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.simulation import Run
-from abm_hoi.viz import extra, style
+from abm_hoi.viz import style
 from abm_hoi.viz.frames import Canvas, abundance_picture, grid_picture
 from abm_hoi.viz.runs import FIELD_COLOURS
 
@@ -49,7 +49,7 @@ def check_video(path: files.PathLike, frames: int) -> str:
     suffix = check_choice("video suffix", Path(path).suffix.lower(), (".gif", ".mp4"))
     check_whole("frames", frames, 1, MOST_FRAMES)
     if suffix == ".mp4":
-        extra.require("MP4 (unlike GIF)", "imageio-ffmpeg")
+        extras.require("viz", "MP4 (unlike GIF)", "imageio-ffmpeg")
     return suffix
 
 

@@ -26,10 +26,7 @@ def ssa(
         list[str] | None,
         typer.Option(metavar="NAME", help="The series; repeat it to test several together."),
     ] = None,
-    time: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The time column, or 'none'.  [default: found]"),
-    ] = None,
+    time: options.Time = None,
     where: options.Where = None,
     by: Annotated[
         list[str] | None,

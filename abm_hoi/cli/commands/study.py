@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from abm_hoi.cli import options, output, sources
-from abm_hoi.errors import check_choice
 
 if TYPE_CHECKING:
     from abm_hoi.study import Results, StudyEstimate
@@ -27,9 +26,7 @@ def study(
     ] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
-    model: Annotated[
-        str | None, typer.Option(metavar="MODULE:CLASS", help="Run your own Mesa model.")
-    ] = None,
+    model: options.Model = None,
     organism: options.Organism = None,
     outputs: Annotated[
         list[str] | None,
@@ -40,12 +37,8 @@ def study(
             "shannon or correlation_length. May be repeated.",
         ),
     ] = None,
-    timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Stop a run that takes longer.")
-    ] = None,
-    accept_changes: Annotated[
-        bool, typer.Option("--accept-changes", help="Resume although the code has changed.")
-    ] = False,
+    timeout: options.Timeout = None,
+    accept_changes: options.AcceptChanges = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only print the number of runs and their time.")
     ] = False,
@@ -56,7 +49,7 @@ def study(
     settings: dict[str, Any] = {
         "model": sources.import_object(model, "--model") if model else None,
         "organism": sources.import_object(organism, "--organism") if organism else None,
-        "outputs": [_output(name) for name in outputs or ()],
+        "outputs": [sources.import_output(name) for name in outputs or ()],
         "timeout": timeout,
         "accept_changes": accept_changes,
     }
@@ -87,14 +80,6 @@ def study(
             "and the same command tries them again."
         )
         raise typer.Exit(1)
-
-
-def _output(name: str) -> Any:
-    if ":" in name:
-        return sources.import_object(name, "--output")
-    from abm_hoi.study import outputs
-
-    return getattr(outputs, check_choice("output (or MODULE:FUNCTION)", name, outputs.__all__))
 
 
 def _print_estimate(estimate: "StudyEstimate", as_json: bool) -> None:

@@ -1,8 +1,8 @@
 """The browser page, and its parts as components for Mesa's `SolaraViz`. Needs the viz extra."""
 
-from abm_hoi.viz import extra
+from abm_hoi._support import extras
 
-extra.require("the page", "solara-ui", "solara-server", "solara-assets", "altair")
+extras.require("viz", "the page", "solara-ui", "solara-server", "solara-assets", "altair")
 
 from abm_hoi.viz.page.components import Abundances, Grid, PhasePortrait, Verdict  # noqa: E402
 from abm_hoi.viz.page.layout import Page  # noqa: E402
