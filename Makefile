@@ -30,5 +30,5 @@ $(VENV)/.base: setup.cfg | $(BIN)/python
 	touch $@
 
 $(VENV)/.everything: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e '.[cluster,viz,dev]'
+	$(BIN)/python -m pip install --quiet -e '.[calibrate,cluster,viz,dev]'
 	touch $@ $(VENV)/.base

@@ -8,6 +8,8 @@ from abm_hoi.study.plan import Study
 
 if TYPE_CHECKING:
     from abm_hoi.study.batch import from_batch_run
+    from abm_hoi.study.calibration.calibrating import calibrate
+    from abm_hoi.study.calibration.result import Calibration
     from abm_hoi.study.consistency import Consistency
     from abm_hoi.study.estimate import StudyEstimate, estimate_study
     from abm_hoi.study.morris import MorrisEffects
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from abm_hoi.study.sobol import SobolIndices
 
 __all__ = [
+    "Calibration",
     "Consistency",
     "Design",
     "Latin",
@@ -31,6 +34,7 @@ __all__ = [
     "Study",
     "StudyEstimate",
     "Sweep",
+    "calibrate",
     "estimate_study",
     "from_batch_run",
     "open_study",
@@ -39,11 +43,13 @@ __all__ = [
 
 # Describing a study needs no numerical library; these are imported on first use.
 _MODULES = {
+    "Calibration": "calibration.result",
     "Consistency": "consistency",
     "MorrisEffects": "morris",
     "Results": "results",
     "SobolIndices": "sobol",
     "StudyEstimate": "estimate",
+    "calibrate": "calibration.calibrating",
     "estimate_study": "estimate",
     "from_batch_run": "batch",
     "open_study": "reading",
