@@ -31,8 +31,9 @@ class Engine(mesa.Model, ABC):
     Attributes:
         community: The community as it is now, after any events that set parameters.
         rule_parameters: The values of the rule's parameters now.
-        description: The community as it began, with every event. With `seed`, and the rule's
-            parameters as they began, it repeats the run.
+        first_parameters: The values that they began with.
+        description: The community as it began, with every event. With `seed` and
+            `first_parameters`, it repeats the run.
         seed: The seed, which is drawn if none was given.
         tick: The number of time steps made.
         extinction_step: The tick in which the first species died out, or None. A species that an
@@ -58,7 +59,7 @@ class Engine(mesa.Model, ABC):
         super().__init__(rng=seed)
         self.organism = organism
         self.community = self.description = community
-        self.rule_parameters = rule_parameters
+        self.rule_parameters = self.first_parameters = rule_parameters
         self.seed = seed
         self.tick = 0
         self.extinction_step: int | None = None
@@ -72,6 +73,12 @@ class Engine(mesa.Model, ABC):
     @abstractmethod
     def abundances(self) -> dict[str, int]:
         """The number of agents of each species."""
+
+    @property
+    def died_out(self) -> list[str]:
+        """The species that had agents and have none, unless an event removed the last."""
+        counts = zip(self.abundances.items(), self._present, strict=True)
+        return [name for (name, count), was_present in counts if was_present and not count]
 
     @abstractmethod
     def occupancy(self) -> NDArray[np.int16]:

@@ -105,17 +105,38 @@ class Run:
         return self.abundances.reset_index(allow_duplicates=True)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the abundances against time."""
+        """Draw the abundances against time, and mark the events."""
         from abm_hoi.viz.runs import draw_abundances
 
-        return draw_abundances(self.abundances, ax, extinction_step=self.extinction_step)
+        events = self.community.events
+        return draw_abundances(
+            self.abundances, ax, extinction_step=self.extinction_step, events=events
+        )
 
-    def plot_grid(self, ax: "Axes | None" = None, *, zoom: bool = False) -> "Axes":
-        """Draw the final agents over the final `field`; with `zoom`, a corner of 50×50 cells."""
-        from abm_hoi.viz.runs import CORNER, draw_grid
+    def plot_grid(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        zoom: bool = False,
+        under: str | None = None,
+        trait: str | None = None,
+    ) -> "Axes":
+        """Draw the final agents. Blocked cells are dark.
 
-        shown = CORNER if zoom else ...
-        return draw_grid(self.grid[shown], self.field[shown], self.community.names, ax)
+        Args:
+            ax: Where to draw; by default in a new figure.
+            zoom: Whether to show only a corner of 50×50 cells.
+            under: What lies under the agents: a pair's field (``"m.A.B"``), a trail
+                (``"trail.scent"``), ``"habitat"`` or ``"none"``; by default the first that varies.
+            trait: The trait that colours the agents; by default their species does.
+
+        Raises:
+            InputError: If the run has no such map or trait.
+        """
+        from abm_hoi.viz import grids
+
+        state = grids.State(self.community, self.grid, self.fields, self.trails, self.traits)
+        return grids.draw_grid(state, grids.View(under, trait, zoom), ax)
 
     def __repr__(self) -> str:
         means = ", ".join(f"{name} {mean:.1f}" for name, mean in self.means.items())

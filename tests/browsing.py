@@ -3,8 +3,10 @@
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
@@ -18,6 +20,9 @@ _NO_BACKGROUND_TRAFFIC = [
     "--disable-sync",
     "--no-first-run",
 ]
+_FITTED = """[...document.querySelectorAll('.hoi-slot img')].every(
+    i => Math.abs(i.naturalWidth * i.clientHeight / i.naturalHeight / i.clientWidth - 1) < 0.01
+)"""
 
 
 def find_browser():
@@ -65,13 +70,31 @@ def served(*arguments, stderr=None):
         yield address, process
 
 
-class Tab:
-    """A tab at laptop size that notes its errors and the hosts that it asks."""
+@contextmanager
+def solara_app(path):
+    """Yield the address of a file that ``solara run`` serves, as the manual says to run it."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [sys.executable, "-m", "solara", "run", str(path), "--no-open"]
+    command += ["--host", "127.0.0.1", "--port", str(port), "--production", "--no-check-version"]
+    environment = os.environ | {"SOLARA_TELEMETRY_MIXPANEL_ENABLE": "False"}
+    with running(command, env=environment) as process:
+        while True:
+            with socket.socket() as probe:
+                if not probe.connect_ex(("127.0.0.1", port)):
+                    break
+            assert process.poll() is None, "the server did not start"
+            time.sleep(0.1)
+        yield f"http://127.0.0.1:{port}"
 
-    def __init__(self, context, address):
+
+class Tab:
+    """A tab, by default at laptop size, that notes its errors and the hosts that it asks."""
+
+    def __init__(self, context, address, size=(1366, 657), is_ours=True):
         self.errors, self.hosts = [], set()
         self.page = page = context.new_page()
-        page.set_viewport_size({"width": 1366, "height": 657})
+        page.set_viewport_size({"width": size[0], "height": size[1]})
         page.set_default_timeout(PATIENCE)
         page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
         page.on("pageerror", lambda error: self.errors.append(str(error)))
@@ -79,6 +102,8 @@ class Tab:
         page.on("websocket", self._note)
         page.goto(address)
         self.wait_for_pictures()
+        if is_ours:  # the first pictures are drawn before the server knows their room
+            page.wait_for_function(_FITTED)
 
     def _note(self, request):
         if not request.url.startswith(("data:", "blob:")):
@@ -110,6 +135,9 @@ class Tab:
         options = self.page.locator(f"#{select.get_attribute('aria-owns')}")
         options.get_by_role("option", name=item).click()
         options.wait_for(state="hidden")
+
+    def wait_for_text(self, selector, text):
+        self.page.locator(selector, has_text=text).wait_for()
 
     def download(self, label):
         with self.page.expect_download() as download:

@@ -1,10 +1,13 @@
 """The sections that make runs again: cycles, a sample run, and the mean field."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from abm_hoi._support import parallel
+from abm_hoi.agents import Organism
+from abm_hoi.community import bare
 from abm_hoi.errors import InputError
 from abm_hoi.reference.mean_field import compare_run, compare_sweep
 from abm_hoi.reference.mean_field.stand_ins import Unfollowable
@@ -13,12 +16,13 @@ from abm_hoi.simulation import Run
 from abm_hoi.study import cycles as analysis
 from abm_hoi.study.results import Results
 from abm_hoi.study.values import shown
-from abm_hoi.viz import studies, style
+from abm_hoi.viz import grids, studies, style
 from abm_hoi.viz.document import Block, Notice, Picture, Table, cell_text
-from abm_hoi.viz.runs import draw_abundances
+from abm_hoi.viz.runs import describe_rule, draw_abundances
 
 _MOST_BANDS = 8
 _RUNS_PER_BAND = 200
+_MOST_MAPS = 2  # of traits, and as many of trails and the habitat
 _MOST_TIMES = 1000
 _MOST_MEAN_FIELD_POINTS = 1000
 
@@ -93,7 +97,7 @@ def sample_run(results: Results) -> Run | pd.DataFrame | None:
 
 
 def one_run(results: Results, sample: Run | pd.DataFrame | None) -> list[Block]:
-    """Return a trajectory and, for a community, its last grid and field."""
+    """Return a trajectory and, for a community, its events and its last grid."""
     if sample is None:
         return []
     row = _sample_row(results)
@@ -104,7 +108,10 @@ def one_run(results: Results, sample: Run | pd.DataFrame | None) -> list[Block]:
         return []
     if results.has_species:
         figure, ((ax,),) = style.panels(size=(9.9, 3))
-        draw_abundances(series, ax, extinction_step=run.extinction_step if run else None)
+        if run:
+            run.plot(ax)
+        else:
+            draw_abundances(series, ax)
     else:
         figure, rows = style.panels(series.shape[1], 1, (9.9, 2), sharex=True)
         for (ax,), name, colour in zip(
@@ -113,13 +120,34 @@ def one_run(results: Results, sample: Run | pd.DataFrame | None) -> list[Block]:
             ax.plot(series[name], color=colour, linewidth=1)
             ax.set(xlabel="step", ylabel=style.literal(name))
             ax.label_outer()
+    if not run:
+        return [Picture(figure, f"One of the runs: {label}.")]
+    if run.organism is not Organism:
+        label += f"; the rule is {describe_rule(run.organism, run.rule_parameters)}"
     blocks: list[Block] = [Picture(figure, f"One of the runs: {label}.")]
-    if run:
+    if events := run.community.events:
+        table = pd.DataFrame({"step": [e.step for e in events], "event": [*map(str, events)]})
+        blocks.append(Table(table, "Its events"))
+    return [*blocks, *_last_grids(run)]
+
+
+def _last_grids(run: Run) -> Iterator[Picture]:
+    """Yield the agents over the usual ground, over other trails and the habitat, and by traits."""
+    labels, usual = grids.grounds(run.community), grids.usual_ground(run.community)
+    others = [name for name in labels if bare(name) in ("trail", "habitat") and name != usual]
+    views: list[tuple[str, str | None]] = [(usual, None)]
+    views += [(usual, trait) for trait in list(run.traits)[:_MOST_MAPS]]
+    if usual != grids.NOTHING:  # if it is, the habitat has only its blocked cells to show
+        views += [(name, None) for name in others[-_MOST_MAPS:]]
+    for under, trait in views:
         figure, ((ax,),) = style.panels(size=(7, 5.9))
-        run.plot_grid(ax)
-        field = ", over the field m. At m = 1 nothing is modified" * bool(run.fields)
-        blocks.append(Picture(figure, f"Its agents after the last step{field}."))
-    return blocks
+        run.plot_grid(ax, under=under, trait=trait)
+        caption = "Its agents after the last step" + f", coloured by {trait}" * bool(trait)
+        if bare(under) == "m":
+            caption += ", over the field m. At m = 1 nothing is modified"
+        elif under != grids.NOTHING:
+            caption += f", over the {labels[under].replace(':', '', 1)}"
+        yield Picture(figure, f"{caption}.")
 
 
 def mean_field(results: Results, run: Any, periods: "pd.Series[float]") -> list[Block]:

@@ -14,12 +14,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from PIL import Image
 
 from abm_hoi.engine import Engine
-from abm_hoi.parts import Pair
-from abm_hoi.viz import runs, style
+from abm_hoi.parts import Event
+from abm_hoi.viz import grids, runs, style
 
 _POINTS = 1_000
 _DASHES = (0, (3, 2))
@@ -29,7 +30,7 @@ _MEAN_FIELD: dict[str, Any] = {"color": "#B0508A", "lw": 1, "ls": _DASHES, "mark
 class Canvas:
     """One panel of `size` inches, drawn again and again."""
 
-    def __init__(self, size: tuple[float, float], dpi: int) -> None:
+    def __init__(self, size: tuple[float, float], dpi: float) -> None:
         self._size, self._dpi = size, dpi
         self._drawn: tuple[Any, ...] = ()
 
@@ -50,23 +51,28 @@ class Canvas:
         """Return the prepared frame with `marks` on it, and take them off the axes again."""
         self._agg.restore_region(self._pixels)
         for artist in (*marks, *self._ax.spines.values()):
-            self._ax.draw_artist(artist)
+            if isinstance(artist, AxesImage):
+                self._fill(np.asarray(artist.get_array()))
+            else:
+                self._ax.draw_artist(artist)
         for mark in marks:
             mark.remove()
         return Image.fromarray(np.asarray(self._agg.buffer_rgba())).convert("RGB")
 
+    def _fill(self, cells: Any) -> None:
+        """Stretch rows of RGBA bytes over the axes, without Matplotlib's detour through floats."""
+        pixels = np.asarray(self._agg.buffer_rgba())[::-1]
+        left, bottom, right, top = np.round(self._ax.bbox.extents).astype(int)
+        if (box := pixels[bottom:top, left:right]).size:
+            box[:] = Image.fromarray(cells).resize(box.shape[1::-1], Image.Resampling.NEAREST)
 
-def grid_picture(
-    canvas: Canvas, model: Engine, *, pair: Pair | None = None, zoom: bool = False
-) -> Image.Image:
-    """Draw the agents over the field of `pair`, by default the first that is modified."""
-    fields, grid = model.fields(), model.occupancy()
-    field = fields[pair or next(iter(fields))] if fields else np.ones(grid.shape)
-    if zoom:
-        grid, field = grid[runs.CORNER], field[runs.CORNER]
-    names = model.community.names
-    ax = canvas.prepare(runs.frame_grid, grid.shape, names)
-    return canvas.show(runs.mark_grid(ax, grid, field, names))
+
+def grid_picture(canvas: Canvas, model: Engine, view: grids.View) -> Image.Image:
+    """Draw a model's agents over their ground."""
+    traits = model.traits() if view.trait else {}
+    state = model.description, model.occupancy(), model.fields(), model.trail_maps(), traits
+    painting = view.paint(grids.State(*state))
+    return canvas.show(grids.mark_grid(canvas.prepare(grids.frame_grid, painting.key), painting))
 
 
 def abundance_picture(
@@ -77,10 +83,13 @@ def abundance_picture(
     most: float,
     mean_field: pd.DataFrame | None = None,
     extinction_step: int | None = None,
+    events: Sequence[Event] = (),
+    title: str = "",
 ) -> Image.Image:
     """Draw the abundances between two `steps`, on an axis with room for `most` agents."""
     names = tuple(series)
-    ax = canvas.prepare(_frame_abundances, names, steps, round_up(most), mean_field is not None)
+    frame = names, steps, round_up(most), mean_field is not None, events, title
+    ax = canvas.prepare(_frame_abundances, *frame)
     marks: list[Artist] = []
     for table, dashes, alpha in ((mean_field, _DASHES, 0.65), (series, "-", 1)):
         if table is not None:
@@ -131,8 +140,17 @@ def _thinned(table: pd.DataFrame, span: int) -> pd.DataFrame:
 
 
 def _frame_abundances(
-    ax: Axes, names: Sequence[str], steps: tuple[int, int], top: float, mean_field: bool
+    ax: Axes,
+    names: Sequence[str],
+    steps: tuple[int, int],
+    top: float,
+    mean_field: bool,
+    events: Sequence[Event],
+    title: str,
 ) -> None:
+    if title:
+        ax.figure.suptitle(style.literal(title), size="medium")
+    runs.mark_events(ax, events, steps)
     ax.set(xlabel="step", ylabel="agents", xlim=steps, ylim=(0, top))
     ax.locator_params(nbins=5, integer=True, steps=[1, 2, 2.5, 5, 10])
     ax.xaxis.set_major_formatter("{x:,.0f}")

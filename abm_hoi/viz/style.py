@@ -29,6 +29,11 @@ def literal(text: object) -> str:
     return f" {label}" if label.startswith("_") else label
 
 
+def shorten(text: str, most: int) -> str:
+    """Return `text` in at `most` so many characters, by leaving out its middle."""
+    return text if len(text) <= most else f"{text[: (most - 1) // 2]}…{text[-(most // 2) :]}"
+
+
 def axes(ax: Axes | None, size: tuple[float, float] = (7, 3.5)) -> Axes:
     """Return `ax` in the house style; for None, the axes of a new pyplot figure."""
     if ax is None:

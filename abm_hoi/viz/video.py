@@ -9,12 +9,12 @@ from matplotlib.colors import to_rgba_array
 from PIL import Image
 
 from abm_hoi._support import extras, files
-from abm_hoi.compiled import CompiledHOIModel
+from abm_hoi.agents import Organism
 from abm_hoi.errors import InputError, check_choice, check_whole
-from abm_hoi.simulation import Run
-from abm_hoi.viz import style
+from abm_hoi.simulation import ENGINES, Run
+from abm_hoi.viz import grids, style
 from abm_hoi.viz.frames import Canvas, abundance_picture, grid_picture
-from abm_hoi.viz.runs import FIELD_COLOURS
+from abm_hoi.viz.runs import describe_rule
 
 __all__ = ["write_video"]
 
@@ -27,16 +27,36 @@ _DPI = 80
 
 
 def write_video(
-    run: Run, path: files.PathLike, *, frames: int = FRAMES, zoom: bool = False
+    run: Run,
+    path: files.PathLike,
+    *,
+    frames: int = FRAMES,
+    zoom: bool = False,
+    under: str | None = None,
+    trait: str | None = None,
 ) -> None:
-    """Replay the recorded steps of `run` in so many `frames`, to a ``.gif`` or ``.mp4`` file.
+    """Replay the recorded steps of a run, with its rule and its events, as a video.
 
-    With `zoom`, a 50×50 corner of the grid is shown.
+    Args:
+        run: What `simulate` returned.
+        path: A ``.gif`` or ``.mp4`` file.
+        frames: The number of frames, ten to a second.
+        zoom: Whether to show only a corner of 50×50 cells.
+        under: What lies under the agents, as in `Run.plot_grid`.
+        trait: The trait that colours the agents; by default their species does.
+
+    Raises:
+        InputError: If a value is not allowed, or the run does not repeat from its seed.
 
     >>> write_video(abm_hoi.simulate(beta=-25, omega=0.01), "run.gif")  # doctest: +SKIP
     """
     suffix = check_video(path, frames)
-    pictures = _replay(run, min(int(frames), run.steps), zoom)
+    if trait is not None:
+        check_choice("trait", trait, run.traits)
+    view = grids.View(grids.check_ground(run.community, under), trait, zoom)
+    # The last state sets the scales, which then seldom have to widen.
+    view.paint(grids.State(run.community, run.grid, run.fields, run.trails, run.traits))
+    pictures = _replay(run, min(int(frames), run.steps), view)
     with files.replacing(path) as scratch:
         if suffix == ".gif":
             _write_gif(pictures, scratch, _palette(run.community.names))
@@ -53,8 +73,11 @@ def check_video(path: files.PathLike, frames: int) -> str:
     return suffix
 
 
-def _replay(run: Run, frames: int, zoom: bool) -> Iterator[Image.Image]:
-    model = CompiledHOIModel(run.community, seed=run.seed)
+def _replay(run: Run, frames: int, view: grids.View) -> Iterator[Image.Image]:
+    is_own = run.organism is not Organism
+    engine = ENGINES[run.engine if is_own else "compiled"]
+    model = engine(run.community, organism=run.organism, seed=run.seed, **run.rule_parameters)
+    title = style.shorten(describe_rule(run.organism, run.rule_parameters), 60) * is_own
     left, right = Canvas((5.2, 4.5), _DPI), Canvas((5.3, 4.5), _DPI)
     most = run.abundances.to_numpy().max()
     for frame in range(1, frames + 1):
@@ -62,16 +85,18 @@ def _replay(run: Run, frames: int, zoom: bool) -> Iterator[Image.Image]:
         model.skip(run.burn_in + recorded - model.tick)
         if list(model.abundances.values()) != run.abundances.iloc[recorded - 1].tolist():
             raise InputError(
-                "this run cannot be replayed from its community and seed; "
-                "a video cannot show a subclass of Organism"
+                f"this run does not repeat from its seed by step {model.tick:,}, so it cannot be "
+                "filmed; a rule must draw from self.random, and keep nothing between runs"
             )
-        grid = grid_picture(left, model, zoom=zoom)
+        grid = grid_picture(left, model, view)
         lines = abundance_picture(
             right,
             run.abundances.iloc[:recorded],
             steps=(run.burn_in, run.burn_in + run.steps),
             most=most,
             extinction_step=model.extinction_step,
+            events=run.community.events,
+            title=title,
         )
         yield Image.fromarray(np.hstack([np.asarray(grid), np.asarray(lines)]))
 
@@ -79,8 +104,8 @@ def _replay(run: Run, frames: int, zoom: bool) -> Iterator[Image.Image]:
 def _palette(names: Sequence[str]) -> Image.Image:
     """Return the figures' own colours and a few greys for text: the fewer, the smaller the GIF."""
     greys = [str(level) for level in np.linspace(0, 1, 6)]
-    colours = to_rgba_array([*greys, *style.species_colours(names)[:230]])
-    colours = np.concatenate([colours, FIELD_COLOURS(np.arange(FIELD_COLOURS.N))])
+    own = [*greys, *grids.PALETTE, *style.species_colours(names)]
+    colours = to_rgba_array(own[:256])
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.unique(np.round(255 * colours[:, :3]).astype(np.uint8), axis=0).tobytes())
     return palette

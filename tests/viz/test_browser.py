@@ -1,15 +1,18 @@
 """The real page in a real browser. Every wait is for a condition, never for a time."""
 
 import os
+import shlex
 import tempfile
 from importlib.util import find_spec
+from pathlib import Path
 
 import pandas as pd
 import pytest
-from browsing import Tab, chromium, find_browser, served
+from browsing import Tab, chromium, find_browser, served, solara_app
 
-from abm_hoi import Community, simulate
+from abm_hoi import Community, Event, simulate
 
+TESTS = Path(__file__).parents[1]
 HOSTILE = "<img src=x onerror=alert(1)>"
 NAMES = [HOSTILE, "$x^$ {{ 7*7 }}", "=1+1", "_doomed"]
 
@@ -23,6 +26,12 @@ def browser():
         give_up(f"the page cannot be driven without {' and '.join(missing)}")
     with chromium() as browser:
         yield browser.new_context()
+
+
+@pytest.fixture(scope="module")
+def mesas_page(browser):
+    with solara_app(TESTS / "mesa_app.py") as address:
+        yield address
 
 
 def assert_clean(*tabs):
@@ -45,6 +54,7 @@ def test_a_visit(browser):
     with tempfile.TemporaryFile("w+") as log, served(*flags, stderr=log) as (address, _):
         tab = Tab(browser, address)
         opening = tab.pictures()
+        assert "outside its range" in tab.page.inner_text(".hoi-mean-field")
 
         tab.press("Play")
         tab.wait_for_step(">= 300")
@@ -74,18 +84,24 @@ def test_a_visit(browser):
         tab.press("Step")
         tab.wait_for_step("== 100")
         tab.enter("beta", "12.5")
-        tab.wait_for_step("== 0")
+        tab.wait_for_text(".hoi-events", "Step 100: set beta.C.A.B to 12.5")
         tab.press("Step")
-        tab.wait_for_step("== 100")
-        series = downloaded_series(tab).loc[1:]
-        assert series.to_numpy().tolist() == expected_series(100, beta=12.5, omega=0.01)
+        tab.wait_for_step("== 200")
+        series, events = downloaded_series(tab).loc[1:], [Event(100, set={"beta": 12.5})]
+        assert series.to_numpy().tolist() == expected_series(
+            200, beta=-25, omega=0.01, events=events
+        )
 
-        tab.choose("Preset", "Wide: cycles damped")
+        tab.press("Reset")
         tab.wait_for_step("== 0")
+        tab.enter("omega", "7")
+        tab.page.wait_for_selector(".hoi-message")
+        tab.choose("Preset", "Wide: cycles damped")
+        tab.wait_for_text(".hoi-mean-field", "Dashed: the mean field")
         tab.page.wait_for_selector(".hoi-message", state="detached")
         tab.page.locator(".hoi-omega [role=slider]").press("ArrowRight")
         tab.page.wait_for_function("document.querySelector('.hoi-omega input').value == '0.018'")
-        saved = Community.from_toml(tab.download("Community as TOML"))
+        saved = Community.from_toml(tab.download("Run as TOML"))
         assert saved == Community().with_parameters(beta=-25, omega=0.018, radius=30)
 
         assert other.step == 100
@@ -108,12 +124,68 @@ def test_a_users_community_with_odd_names_and_an_extinction(browser, tmp_path):
         tab = Tab(browser, address)
         tab.press("Step")
         assert f"at step {lost_at}." in tab.page.inner_text(".hoi-extinction")
-        tab.choose("Against", HOSTILE)
+        tab.choose("Up", HOSTILE)
         tab.choose("Modification", NAMES[3])
         tab.enter("beta", "-3")
-        tab.wait_for_step("== 0")
-        saved = Community.from_toml(tab.download("Community as TOML"))
-        assert [m.beta for m in saved.modifications] == [0, -3]
+        tab.wait_for_text(".hoi-events", f"{HOSTILE}.{NAMES[3]} to -3")
+        saved = Community.from_toml(tab.download("Run as TOML"))
+        assert [m.beta for m in saved.with_parameters(**saved.events[0].set).modifications] == [
+            0,
+            -3,
+        ]
         assert all(name in tab.page.inner_text(".hoi-status") for name in NAMES)
         assert tab.page.locator("img[src=x]").count() == 0
         assert_clean(tab)
+
+
+def test_an_experiment_on_a_users_rule_is_repeated_by_its_file(browser, cli, tmp_path, monkeypatch):
+    river = [{"x": [18, 21], "value": 0}]
+    world = {"width": 40, "height": 40, "initial": 60, "reproduction": 0.1, "habitat": river}
+    Community().with_parameters(**world).to_toml(tmp_path / "river.toml")
+    rule = f"{TESTS / 'watched.py'}:Mortal"
+    with served(tmp_path / "river.toml", "--organism", rule, "--set", "lifespan=70") as (
+        address,
+        _,
+    ):
+        tab = Tab(browser, address, size=(1400, 950))
+        assert tab.page.inner_text(".hoi-rule") == "Mortal, compiled"
+        assert "No mean field" in tab.page.inner_text(".hoi-mean-field")
+        boxes = [picture.bounding_box() for picture in tab.page.locator(".hoi-slot img").all()]
+        assert max(box["x"] + box["width"] for box in boxes) == pytest.approx(1400, abs=30)
+        assert max(box["y"] + box["height"] for box in boxes) == pytest.approx(950, abs=60)
+
+        tab.press("Play")
+        tab.wait_for_step(">= 100")
+        tab.enter("lifespan", "40")
+        tab.choose("Agents", "by age")
+        tab.press("Remove")
+        tab.enter("add", "25")
+        tab.press("Add")
+        tab.wait_for_text(".hoi-events", "add 25 of C")
+        tab.wait_for_step(f"> {tab.step}")
+        tab.press("Pause")
+        tab.page.get_by_role("button", name="Play").wait_for()
+        series, text = downloaded_series(tab), tab.download("Run as TOML").read_text()
+
+        tab.choose("Model", "contact-process")
+        tab.wait_for_text(".hoi-rule", "Contact, compiled")
+        assert tab.page.input_value(".hoi-spread input[type=text]") == "1.7"
+        assert_clean(tab)
+
+    monkeypatch.chdir(tmp_path)
+    Path("run.toml").write_text(text)
+    assert text.count("[[model.events]]") + text.count("{ step = ") == 3
+    assert cli(*shlex.split(text.splitlines()[0].partition("abm-hoi")[2])).status == 0
+    pd.testing.assert_frame_equal(pd.read_csv("series.csv", index_col="step"), series.loc[1:])
+
+
+@pytest.mark.parametrize("engine", ["mesa", "compiled"])
+def test_a_rule_in_mesas_own_page(browser, mesas_page, engine):
+    tab = Tab(browser, f"{mesas_page}/{engine}", is_ours=False)
+    opening = list(tab.pictures().values())
+    shown = "[...document.images].filter(i => i.alt).map(i => i.src)"
+    for label, test in (("Step", "!old.includes(s)"), ("Reset", "old.includes(s)")):
+        tab.press(label)
+        tab.page.wait_for_function(f"old => {shown}.every(s => {test})", arg=opening)
+        tab.wait_for_pictures()
+    assert_clean(tab)

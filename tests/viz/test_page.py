@@ -8,26 +8,62 @@ import weakref
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from watched import Mortal
+
+from abm_hoi import (
+    Community,
+    CompiledHOIModel,
+    Event,
+    HOIModel,
+    InputError,
+    Organism,
+    Parameter,
+    Trail,
+    simulate,
+)
 
 solara = pytest.importorskip("solara", reason="the page needs the viz extra")
 
 import ipyvuetify as vuetify  # noqa: E402
 
 import mcssa  # noqa: E402
-from abm_hoi import Community, CompiledHOIModel, HOIModel, InputError, simulate  # noqa: E402
+from abm_hoi.cli.sources import run_arguments  # noqa: E402
+from abm_hoi.community import DECLARED  # noqa: E402
 from abm_hoi.reference.mean_field import MeanField  # noqa: E402
 from abm_hoi.viz import page  # noqa: E402
-from abm_hoi.viz.page import series, session  # noqa: E402
-from abm_hoi.viz.page.controls import Clock  # noqa: E402
+from abm_hoi.viz.page import series, session, sliders  # noqa: E402
+from abm_hoi.viz.page.dashes import dashes_of  # noqa: E402
 from abm_hoi.viz.page.session import PRESETS, Session  # noqa: E402
+from abm_hoi.viz.page.widgets import Clock  # noqa: E402
 
 SMALL = Community().with_parameters(width=20, height=20, initial=30)
 
 
+def widgets(context, kind, **traits):
+    """Find widgets, even the controls, which are in a tree of their own."""
+    queue, seen = [context.container, *context.find(vuetify.Html, tag="span").widgets], {}
+    for widget in queue:
+        if seen.setdefault(id(widget), widget) is widget and hasattr(widget, "children"):
+            queue += [child for child in widget.children if id(child) not in seen]
+    found = [each for each in seen.values() if isinstance(each, kind)]
+    return [each for each in found if all(getattr(each, k) == traits[k] for k in traits)]
+
+
 def press(context, label):
-    context.find(vuetify.Btn, children=[label]).widget.click()
+    [button] = widgets(context, vuetify.Btn, children=[label])
+    button.click()
+
+
+def enter(context, label, text):
+    [box] = widgets(context, vuetify.TextField, label=label)
+    box.fire_event("change", text)
+
+
+def choose(context, label, text):
+    [select] = widgets(context, vuetify.Select, label=label)
+    select.v_model = next(item["value"] for item in select.items if item["text"] == text)
 
 
 def pictures(context):
@@ -35,7 +71,7 @@ def pictures(context):
 
 
 def texts(context):
-    return " ".join(str(span.children) for span in context.find(vuetify.Html, tag="span").widgets)
+    return " ".join(str(span.children) for span in widgets(context, vuetify.Html, tag="span"))
 
 
 @pytest.mark.parametrize("engine", ["compiled", "mesa"])
@@ -63,6 +99,7 @@ def test_memory_is_bounded(monkeypatch):
 def test_a_restart_frees_the_old_model(engine):
     visit = Session(SMALL, 3, engine)
     old = weakref.ref(visit.model)
+    dashes_of(visit.model).note(visit.model)
     visit.reset()
     gc.collect()
     assert old() is None
@@ -71,10 +108,10 @@ def test_a_restart_frees_the_old_model(engine):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("beta", "much", "beta must be a finite number"),
-        ("beta", "nan", "not nan"),
-        ("omega", "1.5", "from 0 to 1, not 1.5"),
-        ("radius", "2.5", "whole number"),
+        ("beta.C.A.B", "much", "beta must be a finite number"),
+        ("beta.C.A.B", "nan", "not nan"),
+        ("omega.C.A.B", "1.5", "from 0 to 1, not 1.5"),
+        ("radius.C.A.B", "2.5", "whole number"),
         ("seed", "-1", "not -1"),
         ("seed", "", "not ''"),
         ("steps_per_frame", "1e9", "from 1 to 10,000"),
@@ -83,43 +120,197 @@ def test_a_restart_frees_the_old_model(engine):
 def test_a_bad_value_changes_nothing(name, text, message):
     visit = Session(SMALL, 3, "compiled")
     visit.advance()
-    before = visit.value(name)
+    before = visit.values[name]
     visit.enter(name, text)
     assert message in visit.refused[name][1]
-    assert (visit.value(name), visit.model.tick) == (before, 100)
+    assert (visit.values[name], visit.model.tick) == (before, 100)
     visit.enter(name, str(before))
     assert (visit.refused, visit.model.tick) == ({}, 100)
 
 
 @settings(max_examples=60)
 @given(
-    st.sampled_from(["beta", "omega", "radius", "seed", "steps_per_frame"]),
+    st.sampled_from(["beta.C.A.B", "omega.C.A.B", "initial.B", "seed", "steps_per_frame"]),
     st.text(max_size=6) | st.floats().map(str) | st.integers().map(str),
 )
 def test_any_text_is_taken_or_refused(name, text):
     visit = Session(SMALL, 3, "compiled")
     visit.enter(name, text)
+    assert visit.fault is None
     if name not in visit.refused:
-        assert float(visit.value(name)) == float(text.replace("−", "-"))
+        assert float(visit.values[name]) == float(text.replace("−", "-"))
 
 
 def test_presets_are_recognised():
     visit = Session(SMALL, 3, "compiled")
     for name, values in PRESETS.items():
-        visit.use_preset(name)
-        assert (visit.preset, visit.model.community) == (name, SMALL.with_parameters(**values))
-    visit.enter("beta", "−3")
-    assert (visit.preset, visit.value("beta")) == (None, -3)
+        visit.use_preset(name, "C.A.B")
+        assert visit.preset("C.A.B") == name
+        assert visit.model.description == SMALL.with_parameters(**values)
+    visit.enter("beta.C.A.B", "−3")
+    assert (visit.preset("C.A.B"), visit.values["beta.C.A.B"]) == (None, -3)
 
 
-def test_the_mean_field_carries_on_from_block_to_block():
-    community = Community().with_parameters(beta=25)  # unstable, so it never settles
-    steps = series.shown_steps(41_000)
-    shown = series.mean_field(community, steps)
-    assert (shown.index[0], shown.index[-1]) == steps == (25_000, 45_000)
-    whole = MeanField(community).trajectory(45_000).abundances
-    np.testing.assert_allclose(shown, whole.loc[shown.index], rtol=1e-4)
-    assert series.mean_field(community, series.shown_steps(10**7)) is None
+_SPECIES = st.sampled_from("ABC")
+_ACTIONS = st.one_of(
+    st.just(("advance",)),
+    st.tuples(st.just("remove"), _SPECIES, st.sampled_from(["100", "33.3"])),
+    st.tuples(st.just("add"), _SPECIES, st.sampled_from(["7", "1000"])),
+    st.tuples(
+        st.just("enter"),
+        st.sampled_from(["lifespan", "beta.C.A.B", "radius.C.A.B", "alpha", "initial.A", "seed"]),
+        st.sampled_from(["-2", "1", "9"]),
+    ),
+    st.just(("use_preset", "Instant and local", "C.A.B")),
+    st.just(("reset",)),
+)
+
+
+@settings(max_examples=15)
+@given(st.lists(_ACTIONS, min_size=4, max_size=12))
+def test_the_file_repeats_whatever_was_done(tmp_path_factory, actions):
+    planned = [Event(0, add={"A": 3}), Event(8, set={"lifespan": 30}, remove={"B": 0.5})]
+    visit = Session(SMALL.with_parameters(events=planned), 3, "mesa", Mortal, {"lifespan": 12})
+    visit.enter("steps_per_frame", "4")
+    for action, *arguments in [("advance",), *actions, ("advance",)]:
+        getattr(visit, action)(*arguments)
+    assert visit.fault is None
+    path = tmp_path_factory.getbasetemp() / "run.toml"
+    path.write_text(visit.toml())
+    run = simulate(**run_arguments(path, organism="watched:Mortal"), engine="mesa")
+    pd.testing.assert_frame_equal(visit.series.loc[1:], run.abundances, check_dtype=False)
+    np.testing.assert_array_equal(visit.model.occupancy(), run.grid)
+
+
+def test_a_change_is_an_event_once_the_run_has_begun_and_a_reset_keeps_its_value():
+    planned = Event(7, set={"lifespan": 30})
+    visit = Session(SMALL.with_parameters(events=[planned]), 3, "mesa", Mortal)
+    visit.enter("lifespan", "12")
+    assert (visit.past_events, visit.model.first_parameters["lifespan"]) == ([], 12)
+    visit.enter("steps_per_frame", "10")
+    visit.advance()
+    visit.enter("mortality.B", "0.5")
+    visit.remove("C", "100")
+    by_hand = [Event(10, set={"mortality.B": 0.5}), Event(10, remove={"C": 1})]
+    assert (visit.past_events, visit.model.tick) == ([planned, *by_hand], 10)
+    assert (visit.values["lifespan"], visit.model.abundances["C"]) == (30, 0)
+    visit.reset()
+    assert visit.model.description == SMALL.with_parameters(events=[planned], **by_hand[0].set)
+    assert visit.values["lifespan"] == 12
+    visit.advance()
+    visit.enter("well_mixed", True)
+    assert (visit.model.tick, visit.model.community.well_mixed) == (0, True)
+
+
+def test_agents_are_added_only_where_there_is_room():
+    visit = Session(SMALL, 3, "mesa")
+    visit.add("A", "311")
+    assert "from 1 to 310, not 311" in visit.refused["add"][1]
+    visit.add("A", "310")
+    visit.add("A", "1")
+    assert "no cell is empty" in visit.refused["add"][1]
+    assert visit.past_events == [Event(0, add={"A": 310})]
+
+
+def test_a_rule_that_fails_stops_the_run_and_not_the_page():
+    _, context = solara.render(page.Page(SMALL, 1, "mesa", Mortal), handle_error=False)
+    press(context, "Step")
+    enter(context, "lifespan", "0")
+    press(context, "Step")
+    assert "ZeroDivisionError" in texts(context)
+    enter(context, "lifespan", "5")
+    assert "ZeroDivisionError" not in texts(context)
+    assert len(pictures(context)) == 3
+    context.close()
+
+
+def test_a_rule_that_does_not_compile_runs_on_mesa():
+    class Remembering(Organism):
+        def step(self):
+            self.met = [*self.cell.neighborhood.agents]
+
+    with pytest.warns(UserWarning, match="runs on Mesa"):
+        assert Session(SMALL, 1, None, Remembering).engine == "mesa"
+
+
+def test_every_declared_value_has_a_control():
+    community = SMALL.with_parameters(trails=[Trail("scent", "C")])
+    _, context = solara.render(page.Page(community, 1, "mesa", Mortal), handle_error=False)
+    kinds = vuetify.TextField, vuetify.Select, vuetify.Checkbox
+    assert {each.label for each in widgets(context, kinds)} >= {
+        *DECLARED,
+        "lifespan",
+        "ages",
+        "grown",
+    }
+    choose(context, "Species", "all")
+    enter(context, "Steps per frame", "100")
+    press(context, "Step")
+    enter(context, "movement", "0.5")
+    [tick] = widgets(context, vuetify.Checkbox, label="ages")
+    tick.v_model = False
+    listed = [each.children for each in widgets(context, vuetify.Html, tag="div")]
+    assert ["Step 100: set movement to 0.5"] in listed
+    assert ["Step 100: set ages to False"] in listed
+    context.close()
+
+
+_LIMITS = st.none() | st.sampled_from([0, 1, 7, 1e-3, 1e6, 1e300])
+
+
+@given(st.integers(-(2**53), 2**53) | st.floats(-1e300, 1e300), _LIMITS, _LIMITS)
+def test_a_slider_offers_only_values_that_are_allowed(default, below, above):
+    low, high = (None if far is None else default + far for far in (below and -below, above))
+    assume((low is None or low <= default) and (high is None or default <= high))
+    parameter = Parameter(default, low=low, high=high)
+    values = sliders.slider_of(parameter, default).values
+    assert 1 <= len(values) <= 105
+    assert [parameter.check(value) for value in values] == sorted(set(values))
+
+
+def test_the_dashes_are_the_whole_mean_field_whenever_the_events_were_made():
+    planned = [Event(700, set={"omega": 0}), Event(1_300, add={"C": 90}, set={"omega": 0.1})]
+    model = HOIModel(SMALL, beta=25, omega=0.01, events=planned, seed=1)
+    dashes = dashes_of(model)
+    for tick, actions in (
+        (0, {"add": {"A": 5}}),
+        (120, {"set": {"beta": -3}}),
+        (700, {"remove": {"B": 0.5}}),
+        (900, {"remove": {"C": 1}}),
+        (2_000, {"add": {"B": 1}}),
+    ):
+        model.tick = tick  # the agents have no bearing on the mean field
+        dashes.abundances(model)
+        model.intervene(**actions)
+    whole = MeanField(model.description).trajectory(2_000).abundances
+    pd.testing.assert_frame_equal(dashes.abundances(model), whole, rtol=1e-5)
+
+
+def test_the_dashes_scroll_with_the_axis():
+    model = CompiledHOIModel(Community(), seed=1)
+    for _ in range(2):
+        model.tick += 20_500
+        shown = dashes_of(model).abundances(model)
+    assert (shown.index[0], shown.index[-1]) == (25_000, 41_000)
+    whole = MeanField().trajectory(41_000).abundances
+    np.testing.assert_allclose(shown, whole.loc[shown.index], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "note", "is_drawn"),
+    [
+        (PRESETS["Trails that reverse"], "outside its range. The plain mean field is for", True),
+        (PRESETS["Wide: cycles damped"], "Dashed: the mean field", True),
+        ({"habitat": [{"x": 3, "value": 0}]}, "cannot follow the community's habitat", False),
+        ({"organism": Mortal}, "watched.py, line", False),
+    ],
+)
+def test_the_page_says_when_the_mean_field_is_absent_or_out_of_range(arguments, note, is_drawn):
+    model = CompiledHOIModel(**arguments, seed=1)
+    _, context = solara.render(page.Abundances(model), handle_error=False)
+    assert note in texts(context)
+    assert (dashes_of(model).abundances(model) is not None) == is_drawn
+    context.close()
 
 
 def test_the_verdict_gives_the_period_in_steps():
@@ -161,8 +352,7 @@ def test_one_species_without_a_modification_reaches_a_verdict():
     )
     _, context = solara.render(page.Page(alone, 1), handle_error=False)
     assert "Too early to tell" in texts(context)
-    box = context.find(vuetify.TextField, label="Steps per frame").widget
-    box.fire_event("change", "10000")
+    enter(context, "Steps per frame", "10000")
     for _ in range(3):
         press(context, "Step")
     assert "A, steps 1 to 30,000. VMEOF" in texts(context)
@@ -202,6 +392,9 @@ def test_a_component_names_an_unknown_species():
         (["--port", 0, "--engine", "mesaa"], "did you mean 'mesa'"),
         (["--port", 0, "--seed", -1], "seed must be"),
         (["--omega", 2], "omega must be"),
+        (["--example", "ker"], "did you mean 'kerr'"),
+        (["--example", "kerr", "--set", "toxicity=2"], "toxicity must be"),
+        (["--organism", "watched:Mortel"], "did you mean 'Mortal'"),
         (["absent.toml"], "cannot read absent.toml"),
     ],
 )

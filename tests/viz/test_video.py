@@ -6,11 +6,12 @@ import pytest
 from matplotlib.colors import to_rgb
 from PIL import Image, ImageSequence
 
-from abm_hoi import Community, CompiledHOIModel, InputError, Organism, simulate
-from abm_hoi.viz import frames, runs, style
+from abm_hoi import Community, Event, InputError, Organism, simulate
+from abm_hoi.viz import grids, style
 from abm_hoi.viz.video import write_video
 
 SHORT = ("--beta", -25, "--omega", 0.01, "--steps", 400, "--burn-in", 0, "--seed", 1, "--frames", 4)
+SMALL = {"width": 12, "height": 12, "initial": 30, "steps": 20, "burn_in": 0, "seed": 1}
 
 
 def count(picture, colour):
@@ -78,45 +79,33 @@ def test_a_bad_video_is_refused(cli, tmp_path, name, number, message):
     assert message in outcome.err
 
 
-def test_a_run_with_other_rules_is_not_passed_off(tmp_path):
-    class Idle(Organism):
-        def step(self):
-            pass
+def test_a_run_that_does_not_repeat_is_not_passed_off(tmp_path):
+    lives = iter(range(5))
 
-    small = {"width": 12, "height": 12, "initial": 30, "steps": 20, "burn_in": 0, "seed": 1}
-    with pytest.raises(InputError, match="subclass of Organism"):
-        write_video(simulate(**small, engine="mesa", organism=Idle), tmp_path / "a.gif", frames=1)
+    class Fickle(Organism):
+        def step(self):
+            if next(lives, None) is not None:
+                self.remove()
+
+    run = simulate(**SMALL, engine="mesa", organism=Fickle)
+    with pytest.raises(InputError, match="does not repeat from its seed"):
+        write_video(run, tmp_path / "a.gif", frames=1)
     assert not list(tmp_path.iterdir())
 
 
-def test_the_colours_are_centred_on_one_and_turn_purple_at_reversal():
-    m = np.array([-500, -0.001, 0.001, 0.99, 1, 1.01, 1.999, 500])
-    bands = runs.field_scale(m)(m)
-    assert bands.tolist() == [0, 3, 4, 9, 9, 9, 14, 18]
-    red, green, blue, _ = runs.FIELD_COLOURS(bands).T
-    assert (blue - green > 0.1).tolist() == (m < 0).tolist()
-    assert red[4] == green[4] == blue[4] == 1
-
-
-@pytest.mark.parametrize("markers", [0, 10])
-def test_agents_and_field_are_drawn_at_x_and_y(monkeypatch, markers):
-    monkeypatch.setattr(runs, "_MARKERS", markers)
-    grid, field = np.full((12, 8), -1, np.int16), np.ones((12, 8))
-    grid[9, 2], field[3, 6] = 1, -100
-    canvas = frames.Canvas((5, 4), 100)
-    ax = canvas.prepare(runs.frame_grid, grid.shape, ("A", "B"))
-    picture = canvas.show(runs.mark_grid(ax, grid, field, ("A", "B")))
-    for cell, colour in (((9, 2), style.COLOURS[1]), ((3, 6), runs.FIELD_COLOURS(0))):
-        x, y = ax.transData.transform(cell)
-        seen = picture.getpixel((int(x), int(picture.height - y)))
-        np.testing.assert_allclose(seen, 255 * np.array(to_rgb(colour)), atol=1)
-
-
-def test_a_kept_canvas_gives_the_picture_of_a_fresh_one():
-    model = CompiledHOIModel(Community(), beta=-25, omega=0.01, seed=1)
-    kept = frames.Canvas((5, 4), 60)
-    whole = frames.grid_picture(kept, model)
-    for zoom in (False, True):
-        model.advance(50)
-        fresh = frames.grid_picture(frames.Canvas((5, 4), 60), model, zoom=zoom)
-        assert frames.grid_picture(kept, model, zoom=zoom) == fresh != whole
+def test_a_video_shows_a_rule_with_its_values_a_map_and_a_trait(cli, tmp_path):
+    habitat, events = [{"x": [4, 5], "value": 0}], [Event(10, set={"lifespan": 14})]
+    community = Community().with_parameters(width=12, height=12, initial=30, reproduction=0.5)
+    community.with_parameters(habitat=habitat, events=events).to_toml(tmp_path / "river.toml")
+    command = ("run", tmp_path / "river.toml", "--organism", "watched:Mortal", "--engine", "mesa")
+    command += ("--set", "lifespan=4", "--steps", 20, "--burn-in", 0, "--seed", 1, "--frames", 2)
+    command += ("--video", tmp_path / "a.gif")
+    for flags, shows_species in (((), True), (("--trait", "age"), False)):
+        assert cli(*command, *flags).status == 0
+        with Image.open(tmp_path / "a.gif") as gif:
+            left = gif.crop((0, 0, gif.width // 2, gif.height))
+        assert count(left, grids.BLOCKED) > 10_000
+        assert (count(left, style.COLOURS[0]) > 500) == shows_species
+    assert "did you mean 'age'" in cli(*command, "--trait", "aeg").err
+    assert "Allowed: m.A.B, habitat, none" in cli(*command, "--under", "trail.scent").err
+    assert "give --video too" in cli("run", "--trait", "age").err

@@ -7,6 +7,7 @@ import typer
 
 from abm_hoi._support import files
 from abm_hoi.cli import options, output, sources
+from abm_hoi.errors import InputError
 
 app = typer.Typer()
 
@@ -31,6 +32,17 @@ def run(
     ] = None,
     frames: Annotated[int, typer.Option(help="Frames of the video, ten to a second.")] = 150,
     zoom: Annotated[bool, typer.Option("--zoom", help="Film a 50×50 corner only.")] = False,
+    under: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MAP",
+            help="Film the agents over m.A.B, trail.NAME, habitat or none.  "
+            "[default: the first that varies]",
+        ),
+    ] = None,
+    trait: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Colour the filmed agents by this trait.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Run the agent model once."""
@@ -49,10 +61,14 @@ def run(
     if out:
         output.claim_file(out, "run", files.csv_header(["step", *arguments["community"].names]))
     if video:
+        from abm_hoi.viz.grids import check_ground
         from abm_hoi.viz.video import SIGNATURE, check_video, write_video
 
         check_video(video, frames)
+        check_ground(arguments["community"], under)
         output.claim_file(video, "run", SIGNATURE)
+    elif under or trait:
+        raise InputError("--under and --trait say what a video shows; give --video too")
 
     from abm_hoi.simulation import simulate
 
@@ -60,7 +76,7 @@ def run(
     if out:
         files.write_csv(out, result.to_frame())
     if video:
-        write_video(result, video, frames=frames, zoom=zoom)
+        write_video(result, video, frames=frames, zoom=zoom, under=under, trait=trait)
     if as_json:
         keys = (
             "means",

@@ -1,11 +1,12 @@
 """``abm-hoi serve``."""
 
 import contextlib
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from abm_hoi.cli import options, output, sources
+from abm_hoi.community import RUN_LENGTH
 
 app = typer.Typer()
 
@@ -17,18 +18,25 @@ def serve(
     omega: options.Omega = None,
     radius: options.Radius = None,
     seed: options.Seed = None,
-    engine: options.EngineName = "compiled",
+    organism: options.Organism = None,
+    example: options.Example = None,
+    values: options.Values = None,
+    engine: options.EngineName = None,
     port: Annotated[int, typer.Option(help="Port on 127.0.0.1; 0 takes a free one.")] = 8765,
 ) -> None:
-    """Watch the agent model in a browser.
+    """Watch the agent model in a browser, and change it as it runs.
 
     The page shows the run that 'abm-hoi run' makes from the same file, flags and seed. Given none
     of them, it opens on a preset in which C leaves trails.
     """
-    community = None
-    if any(given is not None for given in (file, beta, omega, radius, seed)):
-        arguments = sources.run_arguments(file, beta=beta, omega=omega, radius=radius, seed=seed)
-        community, seed = arguments["community"], arguments.get("seed")
+    flags = {"beta": beta, "omega": omega, "radius": radius, "seed": seed}
+    page: dict[str, Any] = {}
+    if any(given is not None for given in (file, organism, example, values, *flags.values())):
+        run = sources.run_arguments(
+            file, organism=organism, example=example, values=values, **flags
+        )
+        page = {name: run.pop(name, None) for name in ("community", "organism", "seed")}
+        page["parameters"] = {name: run[name] for name in run if name not in RUN_LENGTH}
 
     from abm_hoi.viz.page import server
 
@@ -37,6 +45,4 @@ def serve(
         output.note("Open this address in a browser. Ctrl+C stops the server.")
 
     with contextlib.suppress(KeyboardInterrupt):
-        server.serve(
-            community, seed=seed, engine=engine or "compiled", port=port, on_ready=announce
-        )
+        server.serve(**page, engine=engine, port=port, on_ready=announce)

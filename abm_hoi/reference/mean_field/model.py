@@ -121,6 +121,24 @@ class MeanField:
             unit="agents",
         )
 
+    def starting_from(
+        self, abundances: "pd.Series[float]", modifiers: "pd.Series[float]"
+    ) -> "MeanField":
+        """Return the same mean field with another state at step 0, such as a trajectory's last.
+
+        Args:
+            abundances: The agents of each species, which need not be whole numbers.
+            modifiers: Any m and trails, under a trajectory's labels. The others start as before.
+        """
+        other = object.__new__(MeanField)
+        for name in ("organism", "community", "rule_parameters", "form", "_labels"):
+            setattr(other, name, getattr(self, name))
+        other._agents = abundances[list(self.community.names)].to_numpy(float)
+        fields = [*map(modifiers.get, self._labels, self._first.fields)]
+        values = self.organism, self.rule_parameters, self.form
+        other._first = Equations(self.community, *values, other._agents, np.array(fields, float))
+        return other
+
     def outcome(self, *, horizon: float = HORIZON) -> Outcome:
         """Follow the agents to their fate. Below half an agent a species is extinct.
 

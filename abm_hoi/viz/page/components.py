@@ -11,6 +11,7 @@ import solara
 from abm_hoi.engine import Engine
 from abm_hoi.errors import check_choice, unknown
 from abm_hoi.parts import Pair
+from abm_hoi.viz import grids
 from abm_hoi.viz.page import panels
 from abm_hoi.viz.page.series import collected
 
@@ -19,22 +20,40 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", ".*ComponentsView")
     from mesa.visualization.utils import update_counter
 
+_ROWS = "minmax(0, max-content) auto"  # in Mesa's low boxes the picture shrinks, not its note
+
 
 @solara.component
-def Grid(model: Engine, zoom: bool = False, pair: Pair | None = None) -> None:
-    """Show the agents over the field of the (winner, loser) `pair`; `zoom` shows 50×50 cells."""
+def Grid(
+    model: Engine,
+    zoom: bool = False,
+    pair: Pair | None = None,
+    under: str | None = None,
+    trait: str | None = None,
+) -> None:
+    """Show the agents, as `Run.plot_grid` does.
+
+    Args:
+        model: The model.
+        zoom: Whether to show only a corner of 50×50 cells.
+        pair: The (winner, loser) whose field lies under the agents.
+        under: What else lies there: ``"trail.NAME"``, ``"habitat"`` or ``"none"``.
+        trait: The trait that colours the agents; by default their species does.
+    """
     pairs = list(model.community.modified_pairs)
     if pair is not None and pair not in pairs:
         raise unknown("modified pair", pair, map(str, pairs))
     update_counter.get()
-    panels.use_grid(model, zoom, pair)
+    panels.use_grid(model, grids.View(grids.field_name(pair) if pair else under, trait, zoom))
 
 
 @solara.component
 def Abundances(model: Engine) -> None:
-    """Show the latest abundances, with the community's mean field dashed."""
+    """Show the latest abundances and the events, with the mean field dashed."""
     update_counter.get()
-    panels.use_abundances(model, collected(model))
+    with solara.Div(style={"height": "100%", "display": "grid", "grid-template-rows": _ROWS}):
+        panels.use_abundances(model, collected(model))
+        panels.mean_field_note(model)
 
 
 @solara.component

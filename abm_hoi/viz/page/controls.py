@@ -1,146 +1,162 @@
-"""The page's controls. Each acts on the session and then calls `changed`."""
+"""The page's controls, made from the declarations of the rule and the community.
 
-import math
-from collections.abc import Callable
+Each acts on the session and then calls `changed`. A new `version` redraws them.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
-import ipyvue
 import solara
-import traitlets
 
-from abm_hoi.viz.page.session import PRESETS, Session
+from abm_hoi import rules
+from abm_hoi.community import GROUPS, bare, can_change
+from abm_hoi.parameter import Parameter, declared
+from abm_hoi.viz.page import sliders
+from abm_hoi.viz.page.session import MOST_STEPS_PER_FRAME, PRESETS, Session
+from abm_hoi.viz.page.widgets import Box, Choice, Flag, Notches
 
-Changed = Callable[[], None]
+Act = Callable[..., None]  # takes a method of the session, and its arguments
 
-
-class Clock(ipyvue.VueTemplate):
-    """While `playing`, asks from the browser for a frame after the one `shown`, ten times a second.
-
-    Since the browser asks, frames never queue up, and a closed tab stops its model. Frames and
-    controls arrive as messages on one thread, so they need no lock.
-    """
-
-    playing = traitlets.Bool(False).tag(sync=True)
-    shown = traitlets.Int(0).tag(sync=True)
-    asked = traitlets.Int(0).tag(sync=True)
-    template = traitlets.Unicode("""
-        <template><span hidden></span></template>
-        <script>
-        module.exports = {
-          watch: { playing() { this.schedule(); }, shown() { this.schedule(); } },
-          destroyed() { clearTimeout(this.timer); },
-          methods: {
-            schedule() {
-              clearTimeout(this.timer);
-              if (!this.playing) return;
-              const wait = (this.last || 0) + 100 - performance.now();
-              this.timer = setTimeout(() => {
-                this.last = performance.now();
-                this.asked += 1;
-              }, Math.max(wait, 0));
-            },
-          },
-        };
-        </script>
-    """).tag(sync=True)
+_PACE = sliders.logarithmic(1, MOST_STEPS_PER_FRAME // 10, first=1, is_whole=True)
+_ALL = -1
+# No other part has their fields, so a bare name means just these parts.
+_SET_TOGETHER = ("species", "competitions")
 
 
 @solara.component
-def Settings(session: Session, version: int, changed: Changed) -> None:
-    """The modification, the seed and the pace. A new `version` redraws them."""
+def Settings(session: Session, version: Any, changed: Callable[[], None]) -> None:
+    """The choice of a model, its parameters, and experiments on it."""
 
-    def then_changed(action: Callable[..., None]) -> Callable[..., None]:
-        def act(*arguments: Any) -> None:
-            action(*arguments)
-            changed()
+    def act(action: Callable[..., None], *arguments: Any) -> None:
+        action(*arguments)
+        changed()
 
-        return act
-
-    enter = then_changed(session.enter)
-    modifications = session.model.community.modifications
-    if len(modifications) > 1:
-        labels = {
-            f"{k + 1}. {m.modifier} on {' and '.join(m.pair)}": k
-            for k, m in enumerate(modifications)
-        }
-        choose = then_changed(lambda label: session.choose(labels[label]))
-        Choice("Modification", list(labels), list(labels)[session.chosen], choose)
-    if modifications:
-        Choice("Preset", list(PRESETS), session.preset, then_changed(session.use_preset))
-        _field(session, "beta", "Strength β", enter, (-25, 25, 1))
-        _field(session, "omega", "Speed ω", enter, (-4, 0, 0.25), logarithmic=True)
-        _field(session, "radius", "Radius R", enter, (0, 100, 1))
-    else:
-        solara.Text("This community has no modification.", classes=["body-2"])
-    _field(session, "steps_per_frame", "Steps per frame", enter, (0, 3, 0.25), logarithmic=True)
-    _field(session, "seed", "Seed", enter)
-
-
-def Choice(
-    label: str, items: list[str], value: str | None, on_value: Callable[[str], None]
-) -> None:
-    """Offer a list of texts."""
-
-    def on_choice(item: str | None) -> None:
-        if item is not None and item != value:
-            on_value(item)
-
-    solara.v.Select(
-        label=label, items=items, v_model=value, on_v_model=on_choice, dense=True, hide_details=True
-    )
-
-
-def _field(
-    session: Session,
-    name: str,
-    label: str,
-    enter: Callable[[str, str], None],
-    span: tuple[float, float, float] | None = None,
-    *,
-    logarithmic: bool = False,
-) -> None:
-    """Add a box for any value, a slider over the usual `span`, and the message of a bad value."""
-    value = session.value(name)
-    text, message = session.refused.get(name, (str(value).removesuffix(".0"), ""))
-
-    def slide(position: float) -> None:
-        number = float(f"{10**position:.2g}") if logarithmic else position
-        enter(name, str(round(number) if isinstance(value, int) else number))
-
-    with solara.Div(classes=["hoi-field", f"hoi-{name}"]):
-        _Box(label, text, bool(message), lambda typed: enter(name, typed))
-        if span:
-            position = math.log10(max(value, 1e-300)) if logarithmic else value
-            _Slider(f"{label} slider", min(max(position, span[0]), span[1]), span, slide)
-        if message:
-            solara.Text(message, classes=["hoi-message", "error--text"])
+    model, values = session.model, session.values
+    models = {name: name for name in session.models}
+    Choice("Model", models, session.title, partial(act, session.choose_model))
+    _message(session, "model")
+    _number(session, act, "steps_per_frame", "Steps per frame", values["steps_per_frame"], _PACE)
+    if parameters := rules.parameters_of(model.organism):
+        with _section(f"Rule: {model.organism.__name__}", is_open=True):
+            for name, parameter in parameters.items():
+                start = model.first_parameters[name]
+                _control(session, act, name, parameter, values[name], start)
+    groups = [g for g in GROUPS if any(map(declared, getattr(model.community, g)[:1]))]
+    groups.sort(key=lambda group: group != "modifications")
+    for group in groups:
+        is_open = group == groups[0] and not parameters
+        _Parts(session, version, act, group, is_open).key(f"{id(session)} {session.title} {group}")
+    _Experiments(session, version, act).key(f"{id(session)} {session.title}")
+    with _section("Grid and seed"):
+        _number(session, act, "seed", "Seed", model.seed, None)
+        for name, parameter in declared(model.community).items():
+            _control(session, act, name, parameter, values[name], None)
+        solara.Text("A change here restarts the run.", classes=["hoi-hint"])
 
 
 @solara.component
-def _Box(label: str, text: str, refused: bool, on_enter: Callable[[str], None]) -> None:
-    box = solara.v.TextField(
-        label=label, v_model=text, error=refused, dense=True, hide_details=True
-    )
-    # The event carries the text. While frames keep the server busy, v_model can lag behind it.
-    solara.v.use_event(box, "change", lambda _widget, _event, typed: on_enter(typed or ""))
+def _Parts(session: Session, version: Any, act: Act, group: str, is_open: bool) -> None:
+    """The parameters of one of the species, the competitions, the modifications or the trails."""
+    model = session.model
+    parts, firsts = getattr(model.community, group), getattr(model.description, group)
+    items = {position: _title(group, part) for position, part in enumerate(parts)}
+    if group in _SET_TOGETHER and len(parts) > 1:
+        items[_ALL] = "all"
+    position, choose = solara.use_state(0)
+    chosen = parts if position == _ALL else [parts[position]]
+    with _section(group.capitalize(), is_open=is_open):
+        Choice(_singular(group).capitalize(), items, position, choose)
+        label = chosen[0].label
+        if group == "modifications":
+            presets = {name: name for name in PRESETS}
+            use = partial(act, session.use_preset)
+            Choice("Preset", presets, session.preset(label), lambda name: use(name, label))
+            _message(session, "preset")
+        for field, parameter in declared(chosen[0]).items():
+            if field != "initial" or model.community.start is None:
+                name = field if position == _ALL else f"{field}.{label}"
+                values = {getattr(part, field) for part in chosen}
+                value = values.pop() if len(values) == 1 else None
+                _control(session, act, name, parameter, value, getattr(firsts[position], field))
 
 
 @solara.component
-def _Slider(
-    label: str,
-    position: float,
-    span: tuple[float, float, float],
-    on_release: Callable[[float], None],
+def _Experiments(session: Session, version: Any, act: Act) -> None:
+    names = session.model.community.names
+    species, choose = solara.use_state(names[-1])
+    amounts = solara.use_reactive({"remove": "100", "add": "50"})
+
+    def note(action: str, text: str) -> None:
+        amounts.set(amounts.value | {action: text})
+
+    def press(action: str) -> None:
+        act(getattr(session, action), species, amounts.value[action])
+
+    with _section("Remove or add agents", is_open=True):
+        Choice("Agents of", {name: name for name in names}, species, choose)
+        for action, label in (("remove", "Share in %"), ("add", "Number")):
+            with solara.Div(classes=["hoi-field", f"hoi-{action}"]):
+                Box(label, amounts.value[action], action in session.refused, partial(note, action))
+                solara.Button(action.capitalize(), partial(press, action), small=True)
+                _message(session, action)
+
+
+@contextmanager
+def _section(title: str, *, is_open: bool = False) -> Iterator[None]:
+    with solara.v.Html(tag="details", attributes={"open": is_open}):
+        solara.v.Html(tag="summary", children=[title])
+        yield
+
+
+def _control(
+    session: Session, act: Act, name: str, parameter: Parameter, value: Any, start: Any
 ) -> None:
-    low, high, step = span
-    slider = solara.v.Slider(
-        v_model=position,
-        min=low,
-        max=high,
-        step=step,
-        dense=True,
-        hide_details=True,
-        attributes={"aria-label": label},
-    )
-    # Not on_v_model: that fires all along a drag, and when the slider rounds a typed value.
-    solara.v.use_event(slider, "change", lambda _widget, _event, value: on_release(value))
+    """Add what suits a parameter's type. A number has a slider if its `start` is given."""
+    label, enter = bare(name), partial(act, session.enter, name)
+    with solara.Div(classes=["hoi-control"]).key(name):
+        if parameter.choices:
+            Choice(label, {word: word for word in parameter.choices}, value, enter)
+            _message(session, name)
+        elif isinstance(parameter.default, bool):
+            Flag(label, value, enter)
+            _message(session, name)
+        else:
+            slider = None
+            if start is not None:
+                slider = sliders.USUAL.get(label) or sliders.slider_of(parameter, start)
+            _number(session, act, name, label, value, slider)
+        restarts = start is not None and not can_change(name)
+        hint = parameter.description + "; a change restarts the run" * restarts
+        solara.Text(hint, classes=["hoi-hint"])
+
+
+def _number(
+    session: Session, act: Act, name: str, label: str, value: Any, slider: sliders.Slider | None
+) -> None:
+    """Add a box for any value and a slider for the usual ones. None stands for several values."""
+    shown = "" if value is None else str(value).removesuffix(".0")
+    enter = partial(act, session.enter, name)
+    with solara.Div(classes=["hoi-field", f"hoi-{bare(name)}"]):
+        Box(label, session.refused.get(name, (shown,))[0], name in session.refused, enter)
+        if slider and len(slider.values) > 1:
+            Notches(label, slider, value or 0, enter)
+        _message(session, name)
+
+
+def _message(session: Session, name: str) -> None:
+    if name in session.refused:
+        solara.Text(session.refused[name][1], classes=["hoi-message", "error--text"])
+
+
+def _singular(group: str) -> str:
+    return group if group == "species" else group.removesuffix("s")
+
+
+def _title(group: str, part: Any) -> str:
+    if group == "competitions":
+        return f"{part.winner} beats {part.loser}"
+    if group == "modifications":
+        return f"{part.modifier} on {' and '.join(part.pair)}"
+    return part.label

@@ -5,44 +5,66 @@
 
 import base64
 import io
+import math
+from typing import NamedTuple
 
 import pandas as pd
 import solara
 from PIL import Image
 
 from abm_hoi.engine import Engine
-from abm_hoi.parts import Pair
 from abm_hoi.simulation import STEPS
-from abm_hoi.viz import frames
-from abm_hoi.viz.page.series import mean_field, shown_steps, tested_steps, verdict
+from abm_hoi.viz import frames, grids
+from abm_hoi.viz.page.dashes import dashes_of
+from abm_hoi.viz.page.series import shown_steps, tested_steps, verdict
 
-_DPI = 120
-
-
-def use_grid(model: Engine, zoom: bool, pair: Pair | None) -> None:
-    """Show the agents over the field."""
-    picture = frames.grid_picture(_use_canvas(5.4, 4.7), model, pair=pair, zoom=zoom)
-    _show(picture, "Agents over the field")
+_DOTS = 450_000  # of one picture: each costs time in every frame
 
 
-def use_abundances(model: Engine, series: pd.DataFrame) -> None:
-    """Show the latest abundances and the mean field."""
+class Size(NamedTuple):
+    """A picture's room in CSS pixels, and the screen's dots to one of those."""
+
+    width: float
+    height: float
+    density: float = 1.2
+
+
+GRID, ABUNDANCES, PORTRAIT = Size(540, 470), Size(540, 290), Size(290, 280)
+
+
+def use_grid(model: Engine, view: grids.View, size: Size = GRID) -> None:
+    """Show the agents over their ground."""
+    # The view that is kept remembers its scales.
+    kept = solara.use_memo(lambda: view, [model, view])
+    _show(frames.grid_picture(_use_canvas(size), model, kept), "Agents over the field")
+
+
+def use_abundances(model: Engine, series: pd.DataFrame, size: Size = ABUNDANCES) -> None:
+    """Show the latest abundances, the events and the mean field."""
     series, ode = _shown(model, series)
     picture = frames.abundance_picture(
-        _use_canvas(5.4, 2.9),
+        _use_canvas(size),
         series,
         steps=shown_steps(model.tick),
         most=max(table.to_numpy().max() for table in (series, ode) if table is not None),
         mean_field=ode,
         extinction_step=model.extinction_step,
+        events=model.description.events,
     )
     _show(picture, "Abundances over time")
 
 
-def use_phase_portrait(model: Engine, series: pd.DataFrame, across: str, up: str) -> None:
+def mean_field_note(model: Engine) -> None:
+    """Say what the mean field is, or why it is absent or outside its range."""
+    solara.Text(dashes_of(model).note(model), classes=["hoi-mean-field", "body-2"])
+
+
+def use_phase_portrait(
+    model: Engine, series: pd.DataFrame, across: str, up: str, size: Size = PORTRAIT
+) -> None:
     """Show one species against another."""
     series, ode = _shown(model, series)
-    _show(frames.phase_picture(_use_canvas(2.9, 2.8), series, across, up, ode), "Phase portrait")
+    _show(frames.phase_picture(_use_canvas(size), series, across, up, ode), "Phase portrait")
 
 
 def use_verdict(model: Engine, series: pd.DataFrame, species: str) -> None:
@@ -55,6 +77,8 @@ def use_verdict(model: Engine, series: pd.DataFrame, species: str) -> None:
         return verdict(series[species], steps, model.seed)
 
     headline, basis = solara.use_memo(test, [model, species, steps])
+    if steps and any(steps[0] <= event.step < steps[1] for event in model.description.events):
+        basis += " An event falls in these steps, and the test cannot tell its effect from a cycle."
     with solara.Column(gap="2px"):
         if model.extinction_step is not None:
             notice = extinction_notice(model)
@@ -66,20 +90,23 @@ def use_verdict(model: Engine, series: pd.DataFrame, species: str) -> None:
 
 def extinction_notice(model: Engine) -> str:
     """Say which species have died out, and when the first did."""
-    counts = model.abundances
-    lost = [s.name for s in model.community.species if s.initial and not counts[s.name]]
+    lost = model.died_out
     listed = ", ".join(lost[:5]) + (f" and {len(lost) - 5} more" if len(lost) > 5 else "")
     first = ", the first" if len(lost) > 1 else ""
     return f"{listed or 'A species'} died out{first} at step {model.extinction_step:,}."
 
 
-def _use_canvas(width: float, height: float) -> frames.Canvas:
-    return solara.use_memo(lambda: frames.Canvas((width, height), _DPI), [])
+def _use_canvas(size: Size) -> frames.Canvas:
+    """Return a canvas with a hundred CSS pixels to an inch, or more where dots would run short."""
+    sharpness = math.sqrt(_DOTS / (size.width * size.height))
+    inch = 100 / min(sharpness, 1)
+    dpi = 100 * max(min(sharpness, size.density), 1)
+    inches = size.width / inch, size.height / inch
+    return solara.use_memo(lambda: frames.Canvas(inches, dpi), [inches, dpi])
 
 
 def _shown(model: Engine, series: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    steps = shown_steps(model.tick)
-    return series.loc[steps[0] :], mean_field(model.community, steps)
+    return series.loc[shown_steps(model.tick)[0] :], dashes_of(model).abundances(model)
 
 
 def _show(picture: Image.Image, description: str) -> None:

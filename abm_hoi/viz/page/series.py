@@ -1,23 +1,15 @@
-"""The series that the page shows: the model's recent past, its mean field and its verdict."""
-
-from functools import lru_cache
+"""The series that the page shows: the model's recent past, and its verdict."""
 
 import numpy as np
 import pandas as pd
 
 import mcssa
-from abm_hoi.community import Community
 from abm_hoi.engine import Engine
-from abm_hoi.errors import InputError
-from abm_hoi.reference.mean_field import MeanField
 from abm_hoi.simulation import BURN_IN, STEPS
 from abm_hoi.study.cycles import thinned_test
 
 SHOWN_STEPS = 20_000
-# The ODE is solved from step 0 for every block, so its cost grows, and must stop somewhere.
-MEAN_FIELD_STEPS = 400_000
-_MEAN_FIELD_BLOCK = 40_000
-_FIRST_STOP = 1_000
+_FIRST_STOPS = (250, 500, 1_000, 2_500)
 _JUMP = 5_000
 _SURROGATES = 1_000
 
@@ -33,26 +25,8 @@ def collected(model: Engine) -> pd.DataFrame:
 
 def shown_steps(tick: int) -> tuple[int, int]:
     """Return the ends of the time axis. It grows, and then scrolls, in jumps."""
-    stop = _FIRST_STOP if tick <= _FIRST_STOP else -(-tick // _JUMP) * _JUMP
+    stop = next((stop for stop in _FIRST_STOPS if tick <= stop), -(-tick // _JUMP) * _JUMP)
     return max(stop - SHOWN_STEPS, 0), stop
-
-
-def mean_field(community: Community, steps: tuple[int, int]) -> pd.DataFrame | None:
-    """Return the plain mean field over `steps`, unless that is too far off or cannot be solved."""
-    if steps[1] > MEAN_FIELD_STEPS:
-        return None
-    block = _mean_field_block(community, (steps[1] - 1) // _MEAN_FIELD_BLOCK)
-    return None if block is None else block.loc[steps[0] : steps[1]]
-
-
-@lru_cache(maxsize=8)
-def _mean_field_block(community: Community, block: int) -> pd.DataFrame | None:
-    start = max(block * _MEAN_FIELD_BLOCK - SHOWN_STEPS, 0)
-    steps = (block + 1) * _MEAN_FIELD_BLOCK - start
-    try:
-        return MeanField(community).trajectory(steps, burn_in=start).abundances.iloc[::10].copy()
-    except InputError:
-        return None
 
 
 def tested_steps(tick: int) -> tuple[int, int] | None:

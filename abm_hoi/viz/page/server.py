@@ -11,7 +11,7 @@ import uvicorn
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
 import mcssa
-from abm_hoi.community import Community
+from abm_hoi.engine import Engine
 from abm_hoi.errors import InputError, check_whole
 from abm_hoi.viz.page import layout
 from abm_hoi.viz.page.session import Session
@@ -28,15 +28,11 @@ def Page() -> None:
     layout.Page(**_arguments)
 
 
-def serve(
-    community: Community | None,
-    *,
-    seed: int | None,
-    engine: str,
-    port: int,
-    on_ready: Callable[[str], None],
-) -> None:
-    """Serve until interrupted. `on_ready` gets the address; port 0 takes any that is free."""
+def serve(*, port: int, on_ready: Callable[[str], None], **arguments: Any) -> None:
+    """Serve the page of these `arguments` until interrupted.
+
+    `on_ready` gets the address. Port 0 takes any that is free.
+    """
     port = check_whole("port", port, 0, 65_535)
     try:
         listener = socket.create_server((HOST, port))
@@ -45,11 +41,8 @@ def serve(
         raise InputError(f"cannot use port {port}: {reason}; choose another with --port") from None
     with listener:
         # Bad arguments are refused here, not in the browser, and the kernels get compiled.
-        model = Session(community, seed, engine).model
-        model.advance(1)
-        model.fields()
-        del model
-        _arguments.update(community=community, seed=seed, engine=engine)
+        _rehearse(Session(**arguments).model)
+        _arguments.update(arguments)
         warnings.simplefilter("ignore", mcssa.SSAWarning)  # the verdict carries these caveats
         config = uvicorn.Config(
             # Another site's name that resolves to this machine gets no answer.
@@ -60,6 +53,14 @@ def serve(
         )
         on_ready(f"http://{HOST}:{listener.getsockname()[1]}")
         uvicorn.Server(config).run([listener])
+
+
+def _rehearse(model: Engine) -> None:
+    """Take a step before and after an event, at which the paper's rules change their kernel."""
+    for _ in range(2):
+        model.advance(1)
+        model.fields()
+        model.intervene(add={model.community.names[0]: 0})
 
 
 def _solara_app() -> Any:

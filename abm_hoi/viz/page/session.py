@@ -1,21 +1,31 @@
 """One tab's model and its recent past, and what the controls do to them."""
 
-from dataclasses import replace
+import logging
+import shlex
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
+from abm_hoi import gallery
 from abm_hoi._support import files
-from abm_hoi.community import Community
-from abm_hoi.errors import InputError, check_choice, check_whole
-from abm_hoi.parts import Modification
-from abm_hoi.simulation import ENGINES
+from abm_hoi.agents import Organism
+from abm_hoi.community import Community, can_change
+from abm_hoi.engine import EMPTY, Engine, settle
+from abm_hoi.errors import InputError, check_number, check_whole
+from abm_hoi.parts import Event
+from abm_hoi.simulation import ENGINES, on_either_engine
 
 KEPT_STEPS = 100_000
 KEPT_VALUES = 12_500_000  # steps × species: 50,000 steps of the largest community
 MOST_STEPS_PER_FRAME = 10_000
-_STEPS_PER_FRAME = {"compiled": 100, "mesa": 20}
+_TURNS_PER_FRAME = {"compiled": 500_000, "mesa": 12_000}
+_PACES = (100, 50, 20, 10, 5, 2, 1)
 
 # The regimes of Van Giel et al., Figs. 3, 5 and 6.
 PRESETS: dict[str, dict[str, Any]] = {
@@ -27,92 +37,178 @@ PRESETS: dict[str, dict[str, Any]] = {
     "Positive: large cycles": {"beta": 25, "omega": 0.01, "radius": 30},
 }
 OPENING_PRESET = "Trails that reverse"
+PAPER, OWN = "Van Giel et al.", "Your model"
 
 
 class Session:
-    """A run that can be advanced and restarted.
+    """A run that can be advanced, changed and restarted.
 
-    A change of community or seed restarts it, so those two always reproduce what is on show.
-    `chosen` is the position of the modification that the controls act on, and `refused` has,
-    for each control with a bad value, its text and the message.
+    Every change to the running model is an event in its `description`, so `toml` always repeats
+    what is on show. A value that no event can set restarts the run.
+
+    Attributes:
+        models: The names of the models to choose from.
+        title: The name of the one that runs.
+        engine: The engine that it runs on.
+        refused: For each control with a bad value, its text and the message.
+        fault: What stopped the run, if the rule has failed.
     """
 
-    def __init__(self, community: Community | None, seed: int | None, engine: str) -> None:
-        self._engine = ENGINES[check_choice("engine", engine, ENGINES)]
-        self.steps_per_frame = _STEPS_PER_FRAME[engine]
-        self.chosen = 0
+    model: Engine
+    _community: Community  # with `_parameters`, what a reset starts from
+    _parameters: dict[str, Any]
+
+    def __init__(
+        self,
+        community: Community | None = None,
+        seed: int | None = None,
+        engine: str | None = None,
+        organism: type[Organism] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+    ) -> None:
+        paper = Community().with_parameters(**PRESETS[OPENING_PRESET])
+        self._setups: dict[str, tuple[Community, type[Organism], dict[str, Any]]] = {
+            PAPER: (paper, Organism, {})
+        }
+        for name in gallery.NAMES:
+            setup = gallery.setup(name)
+            self._setups[name] = setup["community"], setup["organism"], {}
+        self.title = PAPER
+        if community or organism or parameters:
+            community, values = settle(community, organism, parameters or {})
+            rule = organism or Organism
+            same = (k for k, each in self._setups.items() if each[:2] == (community, rule))
+            self.title = next(same, OWN)
+            self._setups[self.title] = community, rule, values
+        self.models = sorted(self._setups, key=lambda name: name != OWN)
         self.refused: dict[str, tuple[str, str]] = {}
-        self._start(community or Community().with_parameters(**PRESETS[OPENING_PRESET]), seed)
+        self._wanted_engine, self._pace = engine, 0
+        self._start(*self._setups[self.title], seed)
 
     @property
-    def modification(self) -> Modification | None:
-        """The chosen modification, if the community has any."""
-        modifications = self.model.community.modifications
-        return modifications[self.chosen] if modifications else None
+    def values(self) -> dict[str, Any]:
+        """The value in force of each control, the community's under their longest names."""
+        model = self.model
+        own = {"seed": model.seed, "steps_per_frame": self.steps_per_frame}
+        return model.community.parameters | model.rule_parameters | own
 
     @property
-    def preset(self) -> str | None:
-        """The preset that the chosen modification matches, if any."""
-        m = self.modification
-        return next((k for k, values in PRESETS.items() if m and replace(m, **values) == m), None)
+    def steps_per_frame(self) -> int:
+        """The number that was entered, or else one that keeps the frames coming."""
+        return self._pace or self._usual_pace
 
-    def value(self, name: str) -> float:
-        """Return the value in force of a control."""
-        owner = {"seed": self.model, "steps_per_frame": self}.get(name, self.modification)
-        return getattr(owner, name)
+    @property
+    def past_events(self) -> list[Event]:
+        """The events up to the present step, planned or made by hand."""
+        return [event for event in self.model.description.events if event.step <= self.model.tick]
 
-    def enter(self, name: str, text: str) -> None:
-        """Take what was typed in a control. A bad value changes nothing but `refused`."""
-        self.refused.pop(name, None)
-        value = _number(text)
-        try:
+    def enter(self, name: str, entry: Any) -> None:
+        """Take a control's new value, or its text. A bad one changes nothing but `refused`."""
+        before = self.values.get(name)
+        value = entry if isinstance(before, str) or not isinstance(entry, str) else _number(entry)
+        with self._refusing(name, entry):
             if name == "steps_per_frame":
-                self.steps_per_frame = check_whole("steps", value, 1, MOST_STEPS_PER_FRAME)
-            elif value == self.value(name):
+                self._pace = check_whole("steps", value, 1, MOST_STEPS_PER_FRAME)
+            elif value == before:
                 return
             elif name == "seed":
-                self._start(self.model.community, value)
+                self._start(self._community, self.model.organism, self._parameters, value)
             else:
-                self._modify({name: value})
-        except InputError as error:
-            self.refused[name] = text, str(error)
+                self._set({name: value})
 
-    def choose(self, position: int) -> None:
-        """Turn the controls to another modification."""
-        self.chosen = position
-        self.refused.clear()
+    def preset(self, label: str) -> str | None:
+        """Return the preset that the modification with this `label` matches, if any."""
+        now = self.values.items()
+        return next((name for name in PRESETS if _of_part(name, label).items() <= now), None)
 
-    def use_preset(self, name: str) -> None:
-        """Restart in one of the paper's regimes."""
+    def use_preset(self, name: str, label: str) -> None:
+        """Put the modification with this `label` in one of the paper's regimes."""
         self.refused.clear()
-        self._modify(PRESETS[name])
+        values, now = _of_part(name, label), self.values
+        with self._refusing("preset", name):
+            if changes := {key: values[key] for key in values if values[key] != now[key]}:
+                self._set(changes)
+
+    def remove(self, species: str, percent: str) -> None:
+        """Remove a share of a species' agents, chosen at random."""
+        with self._refusing("remove", percent):
+            share = check_number("the percentage", _number(percent), 0, 100) / 100
+            self._intervene(remove={species: share})
+
+    def add(self, species: str, count: str) -> None:
+        """Put agents of a species in random empty cells."""
+        with self._refusing("add", count):
+            habitat = self.model.community.habitat
+            room = (self.model.occupancy() == EMPTY) & (habitat is None or habitat.values > 0)
+            if not (most := int(room.sum())):
+                raise InputError("no cell is empty; remove some agents first")
+            self._intervene(add={species: check_whole("the number", _number(count), 1, most)})
+
+    def choose_model(self, name: str) -> None:
+        """Start another of the `models`, with the same seed."""
+        self.refused.clear()
+        with self._refusing("model", name):
+            self._start(*self._setups[name], self.model.seed)
+            self.title, self._pace = name, 0
 
     def reset(self) -> None:
-        """Go back to step 0 of the same run."""
+        """Go back to step 0, with the values that were entered and no event made by hand."""
         self.refused.clear()
-        self._start(self.model.community, self.model.seed)
+        with self._refusing("model", self.title):
+            self._start(self._community, self.model.organism, self._parameters, self.model.seed)
 
     def advance(self) -> None:
         """Run the steps of one frame."""
-        self._record(self.series.to_numpy(), self.model.advance(self.steps_per_frame))
+        if self.fault is None:
+            with self._watching():
+                self._record(self.series.to_numpy(), self.model.advance(self.steps_per_frame))
 
     def csv(self) -> str:
         """Return the steps that are kept, as ``abm-hoi run --out`` writes them."""
         return files.csv_text(self.series.reset_index(allow_duplicates=True))
 
     def toml(self) -> str:
-        """Return the community, with the seed in a comment."""
-        return f"# Replay with --seed {self.model.seed}\n{self.model.community.to_toml()}"
+        """Return the file from which ``abm-hoi run`` makes the steps that are kept, from step 1."""
+        model, steps = self.model, self.series.index
+        burn_in = max(int(steps[0]) - 1, 0)
+        table = {"steps": max(int(steps[-1]) - burn_in, 1), "burn_in": burn_in}
+        table |= model.first_parameters | model.description.to_dict()
+        command = ["abm-hoi", "run", "run.toml"]
+        if model.organism is not Organism:
+            command += ["--organism", _address(model.organism)]
+        comment = f"# Repeat with: {shlex.join(command)} --out series.csv"
+        return f"{comment}\n{tomli_w.dumps({'seed': model.seed, 'model': table})}"
 
-    def _modify(self, values: dict[str, Any]) -> None:
-        community = self.model.community
-        modifications = list(community.modifications)
-        modifications[self.chosen] = replace(modifications[self.chosen], **values)
-        self._start(replace(community, modifications=modifications), self.model.seed)
+    def _set(self, changes: dict[str, Any]) -> None:
+        model = self.model
+        community, values = settle(self._community, model.organism, self._parameters | changes)
+        # A run that has failed starts again, since the new value may be meant to mend it.
+        has_begun = not self.fault and (model.tick or model.description != self._community)
+        if has_begun and all(map(can_change, changes)):
+            self._intervene(set=changes)
+            self._community, self._parameters = community, values
+        else:
+            self._start(community, model.organism, values, model.seed)
 
-    def _start(self, community: Community, seed: Any) -> None:
-        self.model = self._engine(community, seed=seed)
-        self._record(np.array([list(self.model.abundances.values())]))
+    def _intervene(self, **actions: Mapping[str, Any]) -> None:
+        if self.fault is not None:
+            raise InputError("the run has stopped; press Reset")
+        self.model.intervene(**actions)
+
+    def _start(
+        self, community: Community, organism: type[Organism], values: dict[str, Any], seed: Any
+    ) -> None:
+        def build(name: str) -> tuple[str, Engine]:
+            return name, ENGINES[name](community, organism=organism, seed=seed, **values)
+
+        self.engine, self.model = on_either_engine(self._wanted_engine, build)
+        self._community, self._parameters = community, values
+        self.fault: str | None = None
+        counts = list(self.model.abundances.values())
+        turns = sum(counts) + len(community.trails) * community.cells / 2
+        most = _TURNS_PER_FRAME[self.engine]
+        self._usual_pace = next((steps for steps in _PACES if steps * turns <= most), 1)
+        self._record(np.array([counts]))
 
     def _record(self, *blocks: Any) -> None:
         names, stop = list(self.model.community.names), self.model.tick + 1
@@ -120,6 +216,44 @@ class Session:
         counts = np.concatenate(blocks, dtype=np.int32)[-rows:]
         steps = pd.RangeIndex(stop - len(counts), stop, name="step")
         self.series = pd.DataFrame(counts, steps, names, copy=False)
+
+    @contextmanager
+    def _refusing(self, control: str, entry: Any) -> Iterator[None]:
+        """Keep the message of a bad value. Any other error is the rule's, and stops the run."""
+        self.refused.pop(control, None)
+        description = self.model.description
+        with self._watching():
+            try:
+                yield
+            except InputError as error:
+                if self.model.description is not description:  # the event was under way
+                    raise
+                self.refused[control] = str(entry), str(error)
+
+    @contextmanager
+    def _watching(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            logging.getLogger("abm_hoi").exception("The run has stopped.")
+            notes = getattr(error, "__notes__", ())
+            self.fault = "\n".join([f"{type(error).__name__}: {error}", *notes])
+
+
+def _of_part(preset: str, label: str) -> dict[str, Any]:
+    return {f"{name}.{label}": value for name, value in PRESETS[preset].items()}
+
+
+def _address(rule: type) -> str:
+    """Return what ``--organism`` takes to find a class."""
+    module = sys.modules.get(rule.__module__)
+    path = getattr(module, "__file__", None)
+    if getattr(module, "__package__", None):
+        return f"{rule.__module__}:{rule.__name__}"
+    if path is None or rule.__module__ == "__main__":
+        return f"YOUR_FILE.py:{rule.__name__}"
+    file = Path(path)
+    return f"{file.name if file.parent == Path.cwd() else file}:{rule.__name__}"
 
 
 def _number(text: str) -> Any:
