@@ -115,7 +115,7 @@ def _control(
 ) -> None:
     """Add what suits a parameter's type. A number has a slider if its `start` is given."""
     label, enter = bare(name), partial(act, session.enter, name)
-    with solara.Div(classes=["hoi-control"]).key(name):
+    with solara.Div(classes=["hoi-control"]).key(label):
         if parameter.choices:
             Choice(label, {word: word for word in parameter.choices}, value, enter)
             _message(session, name)
