@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from abm_hoi import simulate
+from abm_hoi import Event, Organism, Trail, gallery, simulate
 from abm_hoi.reference.mean_field import MeanField
 from abm_hoi.reference.slow_modifier import SlowModifier
 
@@ -28,6 +28,47 @@ def well_mixed():
         gap = np.abs(means / rest - 1).max()
         text = f"{form}, β {beta}, R {radius}: {rest.round(1)}, runs {means.round(1)} ({gap:.1%})"
         yield text, gap < 0.08
+
+
+class Fouling(Organism):
+    def step(self):
+        if self.happens(0.5 * self.model.trail_at(self.cell, "waste")):
+            self.remove()
+        else:
+            super().step()
+
+
+def rules_well_mixed():
+    """Derived mean fields against one run each on a million cells, over the whole course.
+
+    Chance moves a share by about 0.001 there, so the limit is 0.005 of the cells. The control is
+    the mean field with one parameter a tenth off, which must miss that limit.
+    """
+    grid = {"width": 1000, "height": 1000, "well_mixed": True, "schedule": "random"}
+    unequal = {"initial.A": 100_000, "initial.B": 250_000, "initial.C": 200_000}
+    full = {"initial.A": 400_000, "initial.B": 350_000, "initial.C": 250_000}
+    paper = {**unequal, "reproduction": 0.4, "beta": -1, "omega": 0.1, "radius": 100}
+    events = [Event(10, remove={"C": 0.8}), Event(20, add={"C": 100_000}, set={"alpha": 0.1})]
+    waste = [Trail("waste", "A", omega=0.1, radius=100)]
+    cases = {
+        "mortality and movement": (paper | {"mortality": 0.1, "movement": 0.5}, "mortality"),
+        "events": (paper | {"events": events}, "reproduction"),
+        "a trail": (paper | {"organism": Fouling, "trails": waste}, "reproduction"),
+        "contact-process": ({"initial": 50_000, "spread": 3.0}, "spread"),
+        "frean-abraham": (full | {"alpha.A.B": 0.2}, "alpha.A.B"),
+        "kerr": ({"initial": 200_000, "toxicity": 0.75}, "toxicity"),
+        "reichenbach": (unequal | {"mobility": 1e-6}, "mobility"),
+    }
+    for name, (values, nudged) in cases.items():
+        given = (gallery.setup(name) if name in gallery.NAMES else {}) | values | grid
+        given = {key: given[key] for key in given if key not in ("steps", "burn_in")}
+        counts = simulate(**given, steps=30, burn_in=0, seed=1).abundances
+        gap, control = (
+            (MeanField(**each).trajectory(30).abundances - counts).abs().max(axis=None) / 1e6
+            for each in (given, given | {nudged: 0.9 * given[nudged]})
+        )
+        text = f"{name}: at most {gap:.4f} of the cells apart; the control {control:.4f}"
+        yield text, gap < 0.005 < control
 
 
 def extinction_boundaries(cases):
@@ -142,7 +183,7 @@ def periods(cases):
 
 
 def main():
-    checks = [well_mixed()]
+    checks = [well_mixed(), rules_well_mixed()]
     if CASES.is_file():
         cases = {case["id"]: case for case in json.loads(CASES.read_text("utf-8"))["cases"]}
         scans = (periods, extinction_boundaries, least_alphas, equal_transitive, table_s1)

@@ -66,3 +66,11 @@ def test_it_replaces_only_its_own_files(cli, tmp_path):
 def test_mistakes(cli, arguments, message):
     result = cli("ode", *arguments.split())
     assert (result.status, result.out) == (2, "") and message in result.err
+
+
+def test_the_mean_field_of_a_rule_or_its_refusal(cli):
+    found = cli("ode", "mean-field", "--example", "contact-process", "--set", "spread=4", "--json")
+    assert found.json["equilibrium"]["A"] == pytest.approx(7500)  # 1 − 1/λ of the cells
+    assert "wide windows" in cli("ode", "mean-field", "--beta", -25).out
+    refused = cli("ode", "mean-field", "--example", "evolving-dislike")
+    assert refused.status == 2 and "evolving_dislike.py, line" in refused.err

@@ -221,7 +221,7 @@ def test_the_averaged_form_sums_over_very_many_values():
     ("given", "words"),
     [
         ({}, None),
-        ({"beta": -25}, "at radius 3 m varies"),
+        ({"beta": -25}, "at radius 3 that varies"),
         ({"beta": -25, "form": "averaged"}, None),
         ({"beta": -25, "radius": 30}, None),
         ({"events": [Event(50, set={"beta": -25})]}, "at radius 3"),

@@ -225,6 +225,14 @@ class Persistent(Organism):
             pass
 
 
+class Gossip(Organism):
+    def step(self):
+        if self.toss_coin():
+            self.model.rumour = 0.5
+        else:
+            self.happens(self.model.rumour)  # here
+
+
 class Faulty(Organism):
     def step(self):
         self.happens(1 / 0)  # here
@@ -240,6 +248,7 @@ class Faulty(Organism):
         (Unseeded, lucky, "raw random number"),
         (Timed, Timed, "reads the clock"),
         (Persistent, Persistent, "more than 60 draws"),
+        (Gossip, Gossip, "reads the model's rumour"),
         (Faulty, Faulty, "ZeroDivisionError"),
     ],
 )

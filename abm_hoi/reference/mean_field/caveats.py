@@ -26,7 +26,7 @@ def caveat(equations: Equations, shares: Vector) -> str | None:
                 radius = parts[variances.index(max(variances))].radius
                 return (
                     f"The plain mean field is for wide windows: it gives every cell the same m, "
-                    f"but at radius {radius:,} m varies between cells by about ±{spread:.2g}."
+                    f"but at radius {radius:,} that varies between cells by about ±{spread:.2g}."
                 )
     for position, trail in enumerate(community.trails, len(community.modifications)):
         if position in equations.reads and (share := share_of[trail.source]) > 0:

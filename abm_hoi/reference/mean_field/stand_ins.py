@@ -132,7 +132,12 @@ class World:
         self.chance, self.occupants = 1.0, [species]
         self.changes: dict[str, int] = {}
         self.gone: list[Organism] = []
-        agents.take_turn(self._settle(species, Place()))
+        own = len(vars(self))
+        try:
+            agents.take_turn(self._settle(species, Place()))
+        finally:  # what a rule leaves on the model must not reach another branch
+            while len(vars(self)) > own:
+                vars(self).popitem()
 
     def choose(self, options: int) -> int:
         """Return the next choice, and note the others if the script ends here."""
