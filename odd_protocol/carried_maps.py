@@ -5,15 +5,15 @@ The rest is the map as `Map.pack` gives it, or a list of rectangles in JSON.
 """
 
 import json
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from abm_hoi._support import limits
 from abm_hoi.community import MAPS
 from abm_hoi.errors import InputError
 from abm_hoi.study import fingerprint, values
 from odd_protocol import cells
-from odd_protocol.sections import Block, Section
+from odd_protocol.sections import Block, Section, folded
 from odd_protocol.subject import Subject
 
 Maps = dict[tuple[str, str | None], Any]  # by kind and label; a fixed map has none
@@ -36,6 +36,11 @@ def of(subject: Subject) -> Maps:
         for value in span.get(kind, ()):
             if value is not None and found.setdefault((kind, label(value)), value) != value:
                 raise InputError(f"two different {kind} maps are called {label(value)}")
+    if (size := 2 * len(json.dumps(list(found.values())))) > limits.TEXT_FILE_BYTES:
+        raise InputError(
+            f"the maps would take {size:,} bytes of a document that may have "
+            f"{limits.TEXT_FILE_BYTES:,}; maps with fewer distinct values pack smaller"
+        )
     return found
 
 
@@ -45,7 +50,7 @@ def as_text(kind: str, name: str | None, value: Any) -> str:
     if isinstance(value, list):
         return f"{heading}\n{json.dumps(value)}"
     packed = value["packed"] if name else value
-    return "\n".join([heading, *textwrap.wrap(packed, 96)])
+    return "\n".join([heading, *folded(packed)])
 
 
 def read(sections: Sequence[Section]) -> Maps:

@@ -14,6 +14,7 @@ from matplotlib.colors import to_rgb
 from PIL import Image
 
 from abm_hoi import maps
+from abm_hoi.community import bare
 from abm_hoi.errors import InputError
 from abm_hoi.viz.style import INK, species_colours
 from odd_protocol import carried_maps
@@ -38,6 +39,8 @@ class _Arrow(NamedTuple):
 def interaction_graph(subject: Subject) -> str:
     """Return a figure of the species on a ring, who beats whom, and who modifies that."""
     community, varied = subject.community, set(replaced(subject))
+    changed = facts(subject)["changed"]
+    varied |= {name for name in community.parameters if name in changed or bare(name) in changed}
     names = community.names
     if len(names) > LISTED or (subject.rule and not community.competitions):
         return ""

@@ -9,12 +9,12 @@ It also holds what the prose says of a rule, so that the prose can be renewed wi
 import base64
 import json
 import re
-import textwrap
 import zlib
 from dataclasses import asdict, dataclass
 
 from abm_hoi._support import limits
 from odd_protocol.rule import RuleDescription
+from odd_protocol.sections import folded
 from odd_protocol.subject import Subject, as_subject
 
 _OPENING = "<!-- abm-hoi record of the generated prose. It never runs; leave it as it is."
@@ -32,7 +32,7 @@ class Baseline:
         rule = self.subject.rule and asdict(self.subject.rule)
         content = json.dumps({"values": self.subject.to_dict(), "prose": self.prose, "rule": rule})
         packed = base64.b64encode(zlib.compress(content.encode())).decode()
-        return "\n".join([_OPENING, *textwrap.wrap(packed, 96), "-->"])
+        return "\n".join([_OPENING, *folded(packed), "-->"])
 
 
 def take_record(text: str) -> tuple[str, Baseline | None]:

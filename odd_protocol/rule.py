@@ -105,7 +105,7 @@ def describe_rule(organism: Any) -> RuleDescription | None:
     if (organism := rules.check_rule(organism)) is Organism:
         return None
     functions, constants = fingerprint.contents(organism)
-    listings = [_listing(name, function) for name, function in functions.items()]
+    listings = [_listing(name, function) for function, name in functions.items()]
     if lacking := [name for name, _, source in listings if not source]:
         warnings.warn(
             f"the document lacks the source of {', '.join(lacking)}; define the rule in a file or "
@@ -117,7 +117,7 @@ def describe_rule(organism: Any) -> RuleDescription | None:
     overridden = [name for name in base if getattr(organism, name) is not base[name]]
     extended = re.findall(r"(?:super\([^()]*\)|\bOrganism)\s*\.(\w+)", "\n".join(sources))
     usable = {name: base[name] for name in base if name not in overridden or name in extended}
-    mentions = {"step"}.union(*map(fingerprint.names_in, functions.values()))
+    mentions = {"step"}.union(*map(fingerprint.names_in, functions))
     inherited: list[str] = []
     while reached := sorted(mentions & usable.keys() - {*inherited}):
         inherited += reached
@@ -189,7 +189,7 @@ def _nodes(sources: Iterable[str]) -> Iterator[ast.AST]:
 
 def _assigned(sources: Iterable[str]) -> Iterator[str]:
     """Yield the attributes that the code sets on anything but the model or a cell."""
-    for node in _nodes(sources):
+    for node in _nodes(f"if True:\n{s}" if s[:1].isspace() else s for s in sources):
         is_set = isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
         if is_set and not ast.unparse(node.value).endswith(("model", "cell")):  # type: ignore[attr-defined]
             yield node.attr  # type: ignore[attr-defined]

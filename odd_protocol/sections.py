@@ -28,6 +28,11 @@ def escape(text: object) -> str:
     return _SPECIAL.sub(lambda found: _ENTITIES.get(found[0], "\\" + found[0]), str(text))
 
 
+def folded(packed: str) -> list[str]:
+    """Cut text without spaces into lines. `textwrap` would take quadratic time."""
+    return [packed[start : start + 96] for start in range(0, len(packed), 96)]
+
+
 def without_comments(html: str) -> str:
     """Return raw HTML less its comments."""
     return _COMMENT.sub("", html)

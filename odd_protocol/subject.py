@@ -105,7 +105,6 @@ def _community(study: Study, organism: Any) -> Community:
     if study.design.key == "points":
         check_whole("the number of points in an ODD document", study.point_count, 1, _MOST_POINTS)
     driver = CommunityDriver(study, organism)
-    driver.check()
     try:
         return driver.community({})
     except InputError:

@@ -32,7 +32,7 @@ def of(*roots: Any) -> Fingerprint:
     walk = _Reach(roots, whole_objects=False)
     walk.add("the definition", [walk.describe(root) for root in roots])
     return {
-        name: "=" * (name not in walk.functions) + digest(sorted(texts))
+        name: "=" * (name not in walk.functions.values()) + digest(sorted(texts))
         for name, texts in walk.found.items()
     }
 
@@ -46,12 +46,20 @@ def label(value: Any) -> str:
     return f"{getattr(value, '__name__', type(value).__name__)} #{digest(content)[:8]}"
 
 
-def contents(root: Any) -> tuple[dict[str, FunctionType], dict[str, Any]]:
-    """Return, by name, the user's functions and the constants that `root` reaches."""
+def contents(root: Any) -> tuple[dict[FunctionType, str], dict[str, Any]]:
+    """Return the user's functions that `root` reaches, with their names, and the constants."""
     walk = _Reach([root], whole_objects=False)
     walk.describe(root)
-    constants = {k: v for k, v in walk.values.items() if not (callable(v) or _wrapped(v))}
-    return walk.functions, constants
+    # `dataclass` and `Enum` add members that nobody wrote.
+    functions = {
+        f: n for f, n in walk.functions.items() if "__create_fn__" not in f.__code__.co_qualname
+    }
+    constants = {
+        name: value
+        for name, value in walk.values.items()
+        if not (callable(value) or _wrapped(value) or ("._" in name and name.endswith("_")))
+    }
+    return functions, constants
 
 
 def source(function: FunctionType) -> str:
@@ -96,7 +104,7 @@ class _Reach:
 
     def __init__(self, roots: Iterable[Any], *, whole_objects: bool) -> None:
         self.found: dict[str, set[str]] = {}
-        self.functions: dict[str, FunctionType] = {}
+        self.functions: dict[FunctionType, str] = {}
         self.values: dict[str, Any] = {}
         self._seen: set[Any] = set()
         self._whole_objects = whole_objects
@@ -160,7 +168,7 @@ class _Reach:
         if function in self._seen:
             return name
         self._seen.add(function)
-        self.functions[name] = function
+        self.functions[function] = name
         tree = _definition(code)
         cells = {}
         for variable, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):

@@ -108,6 +108,26 @@ class Idle(Organism):
         pass
 
 
+def doubled(value):
+    return 2 * value
+
+
+class Fed(Organism):
+    @property
+    def food(self):
+        return doubled(self.store)
+
+    @food.setter
+    def food(self, value):
+        self.store = value
+
+
+def test_all_the_code_that_a_rule_reaches_is_listed():
+    rule = describe(organism=Fed).rule
+    assert [name for name, _, _ in rule.listings] == ["Fed.food", "doubled", "Fed.food"]
+    assert [name for name, _, _ in rule.traits] == ["store"]
+
+
 def test_no_rule_is_stated_that_is_overridden_or_never_reached():
     given = {"beta": -25, "movement": 0.5}
     even, idle = (describe(organism=rule, **given).to_markdown() for rule in (Even, Idle))
@@ -237,6 +257,12 @@ def test_edits_to_the_new_tables_run_and_are_reported(path, mortal):
     events = [Event(3, remove={"B": 1}), world().events[1]]
     assert document.community == replace(world(), habitat=None, events=events)
     assert all(each in document.disagreements[0] for each in ("lifespan", "event 1", "habitat"))
+
+
+def test_maps_that_cannot_fit_are_refused():
+    noise = np.random.default_rng(0).random((800, 800))
+    with pytest.raises(InputError, match="the maps would take"):
+        describe(width=800, height=800, habitat=noise).to_markdown()
 
 
 class Tunable(Organism):
