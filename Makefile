@@ -14,6 +14,7 @@ lint: $(VENV)/.everything
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # The engine's benchmark needs a C compiler and an otherwise idle machine.
 bench: $(VENV)/.base

@@ -96,8 +96,13 @@ def relax(
                 _add(changes[0], low, high, 1, torus)
             _add(changes[min(max(left, 0), width)], low, high, 1, torus)
             _add(changes[min(max(right, 0), width)], low, high, -1, torus)
+    nearby = changes[width]  # apart from the other columns, so that the loops can be vectorised
+    nearby[:] = 0
     for x in range(width):
-        column, nearby, following = values[x], changes[x], changes[x + 1]
+        column, change = values[x], changes[x]
+        for y in range(height):
+            nearby[y] += change[y]
+            change[y] = 0
         if len(sizes):
             for y in range(height):
                 share = (1 - omega) * column[y] + omega * (nearby[y] / sizes[x, y])
@@ -105,11 +110,7 @@ def relax(
         else:
             for y in range(height):
                 column[y] += omega * (1 - column[y] + strength * nearby[y])
-        for y in range(height):
-            following[y] += nearby[y]
-            nearby[y] = 0
-    for y in range(height):
-        changes[width, y] = 0
+    nearby[:] = 0
 
 
 @inlined

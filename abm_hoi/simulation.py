@@ -197,7 +197,9 @@ def simulate(
             counts, mean_abs_m = _advance_sampling_fields(model, steps, field_every)
         recorded = pd.RangeIndex(burn_in + 1, burn_in + steps + 1, name="step")
         series = pd.DataFrame(counts, recorded, list(community.names), copy=False)
-        return as_run(model, series, burn_in, values, mean_abs_m)
+        run = as_run(model, series, burn_in, values, mean_abs_m)
+        vars(model).clear()  # it refers to itself, so its arrays would wait for a collection
+        return run
 
     return on_either_engine(engine, run_on)
 

@@ -12,7 +12,7 @@ from matplotlib import pyplot
 from abm_hoi.study import Study
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for package in ("abm_hoi", "mcssa", "odd_protocol")
@@ -38,10 +38,13 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 @pages_with("python")
+@pytest.mark.filterwarnings("error:(?s).*runs on Mesa instead")
 def test_python_examples_run(page):
     namespace = {"__name__": "example"}
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), namespace)
+    for number, block in enumerate(blocks(page, "python")):
+        script = Path(f"example_{number}.py").resolve()  # the compiler reads a rule's source
+        script.write_text(block, encoding="utf-8")
+        exec(compile(block, script, "exec"), namespace)
 
 
 @pages_with("toml")

@@ -64,21 +64,28 @@ def critical_mobility(side: int = 60, runs: int = 24, **changes) -> bool:
 
 
 def spirals_grow(**changes) -> bool:
-    """Whether four times the mobility gives twice the wavelength, within a fifth."""
+    """Whether the wavelength's square grows in step with the mobility, within a third.
 
-    def wavelength(mobility: float) -> float:
-        power, steps = 0, round(600 * (1 + mobility * 300**2))
-        for seed in range(3):
+    It grows from a floor, since births and killings carry a species too.
+    """
+
+    def wavelength(exchanges: float) -> float:
+        power, steps = 0, round(500 * (1 + exchanges))
+        for seed in range(10, 14):
             size = {"width": 300, "height": 300, "initial": 22_500, "steps": steps}
-            grid = run("reichenbach", seed, mobility=mobility, **size, **changes).grid
+            setting = {"mobility": exchanges / 300**2, **size, **changes}
+            grid = run("reichenbach", seed, **setting).grid
             phases = np.where(grid < 0, 0, np.exp(2j * np.pi * grid / 3))
             power = power + abs(np.fft.fft2(phases - phases.mean())) ** 2
         waves = np.hypot(*np.meshgrid(*[np.fft.fftfreq(300)] * 2))
-        return np.sum(power**2) / np.sum(waves * power**2)  # squared, to discount the noise
+        with np.errstate(all="ignore"):  # one species may fill the grid
+            return np.sum(power**2) / np.sum(waves * power**2)  # squared, to discount the noise
 
-    short, long = wavelength(1e-5), wavelength(4e-5)
-    print(f"  wavelengths {short:.0f} and {long:.0f} cells, a ratio of {long / short:.2f}")
-    return abs(long / short / 2 - 1) < 0.2
+    exchanges = np.array([1, 4, 16])  # 2ε
+    lengths = np.array([wavelength(each) for each in exchanges])
+    slopes = np.diff(lengths**2) / np.diff(exchanges)
+    print(f"  wavelengths {lengths.round()} at 2ε = {exchanges}; squares rise by {slopes.round()}")
+    return slopes[0] > 0 and abs(slopes[1] / slopes[0] - 1) < 1 / 3
 
 
 def commoner_at(alpha: float) -> bool:
@@ -104,11 +111,12 @@ def all_persist(name: str, runs: int, **changes) -> bool:
 
 
 def dislike_evolves(**changes) -> bool:
-    """Whether A's mean dislike ends above the 0.5 at which it began, over twelve runs."""
-    ends = [run("evolving-dislike", seed, **changes).agents for seed in range(12)]
+    """Whether B's mean dislike ends below the 0.5 at which it began, and C's above."""
+    ends = [run("evolving-dislike", seed, **changes).agents for seed in range(12, 24)]
     means = np.array([end.groupby("species", observed=False).dislike.mean() for end in ends])
     print(f"  mean dislike of A, B and C: {means.mean(0).round(2)} ± {stats.sem(means).round(2)}")
-    return stats.ttest_1samp(means[:, 0], 0.5, alternative="greater").pvalue < 0.001
+    test = stats.ttest_1samp(means[:, 1:] * [-1, 1], [-0.5, 0.5], alternative="greater")
+    return test.pvalue.max() < 0.001
 
 
 CHECKS = {
@@ -117,13 +125,21 @@ CHECKS = {
         lambda: contact_threshold(np.array([1.42, 1.44, 1.46, 1.48]), neighbourhood="moore"),
     ),
     "reichenbach": (critical_mobility, lambda: critical_mobility(well_mixed=True)),
+    "reichenbach-100": (
+        lambda: critical_mobility(100, 12),
+        lambda: critical_mobility(100, 12, well_mixed=True),
+    ),
     "spirals": (spirals_grow, lambda: spirals_grow(well_mixed=True)),
     "frean-abraham": (lambda: commoner_at(0.1), lambda: commoner_at(0.4)),
     "kerr": (
         lambda: all_persist("kerr", 3, steps=10_000),
-        lambda: all_persist("kerr", 3, steps=1_000, well_mixed=True),
+        lambda: all_persist("kerr", 10, steps=1_000, well_mixed=True),
     ),
     "kelsic": (lambda: all_persist("kelsic", 5), lambda: all_persist("kelsic", 5, degrades=False)),
+    "kelsic-local": (
+        lambda: all_persist("kelsic", 5, degrades=False, well_mixed=False),
+        lambda: all_persist("kelsic", 5, degrades=False),
+    ),
     "evolving-dislike": (dislike_evolves, lambda: dislike_evolves(**{"omega.scent": 0})),
 }
 

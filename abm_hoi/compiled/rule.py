@@ -17,6 +17,7 @@ from abm_hoi.compiled.history import CACHED_CELLS
 _REMEMBERED = 64
 _TRANSLATED: dict[type, tuple["CompiledRule", Callable[[], bool]]] = {}
 _LOADED: dict[Path, Loaded] = {}
+_ON_TRIAL: list["CompiledRule"] = []
 _LOCK = threading.RLock()
 
 
@@ -36,19 +37,23 @@ class CompiledRule:
                 return _LOADED[build.path]
             if machine_code := build.recall():
                 return _remember(_LOADED, build.path, Loaded(machine_code))
-            logging.getLogger("abm_hoi").warning(
-                "Compiling %s, which takes a few seconds and is kept for next time.",
-                self.rule.__name__,
-            )
+            if self not in _ON_TRIAL:  # the check's small grid may need a build of its own
+                logging.getLogger("abm_hoi").warning(
+                    "Compiling %s, which takes a few seconds and is kept for next time.",
+                    self.rule.__name__,
+                )
             machine_code = build.compile()
             if check is None:
                 return Loaded(machine_code)
             loaded = _remember(_LOADED, build.path, Loaded(machine_code))
+            _ON_TRIAL.append(self)
             try:
                 check()
             except BaseException:
                 del _LOADED[build.path]
                 raise
+            finally:
+                _ON_TRIAL.pop()
             build.keep(machine_code)
             return loaded
 

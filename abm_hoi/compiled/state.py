@@ -1,6 +1,7 @@
 """Lay a run out in the arrays of a compiled rule, and read the state back."""
 
 import math
+import mmap
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
@@ -87,7 +88,7 @@ class RuleState:
             self._set({name: [known.index(s) if s in known else len(known) for s in self._symbols]})
         self._set(self._fields.adopt(community) | {"alphas": np.pad(alphas(community), (0, 1))})
         self._inputs = np.array([self._arrays[name].ctypes.data for name in self._program.inputs])
-        self._memory = ticks.Memory(*(self._arrays[name] for name in ticks.Memory._fields))
+        self._shared = ticks.Shared(*(self._arrays[name] for name in ticks.Shared._fields))
 
     def run(self, counts: NDArray[np.int64]) -> int:
         """Run a tick for some of the rows of `counts`, and return how many."""
@@ -95,7 +96,7 @@ class RuleState:
         is_random, fields = self._community.schedule == "random", self._fields
         addresses = self._code.address, self._inputs.ctypes.data
         done, fault = ticks.run(
-            *addresses, is_random, self._memory, fields.past, fields.layers, counts
+            *addresses, is_random, self._shared, fields.past, fields.layers, counts
         )
         self._after(fault)
         return done
@@ -179,9 +180,7 @@ class RuleState:
         self._set({f"link.{k}": links.find(*link) for k, link in enumerate(program.links)})
         self._arrays |= {f"table.{k}": table for k, table in enumerate(program.tables)}
         for name, length in _SCRATCH.items():
-            self._set(
-                {name: np.zeros(length if name in program.inputs else 0, memory.ARRAYS[name])}
-            )
+            self._arrays[name] = _zeros(name, length if name in program.inputs else 0)
         self._set({"window": links.window_finder(self._arrays["windows"])})
         self._set({"generator": self._rng.bit_generator.ctypes.bit_generator.value})
         self._set({"twist": ticks.twist_address(), "modifier": ticks.modifier_address()})
@@ -190,7 +189,7 @@ class RuleState:
         self._arrays["listed"][: len(listed)], self._arrays["count"][0] = listed, len(listed)
         self._before(task)
         addresses = self._code.address, self._inputs.ctypes.data
-        self._after(ticks.act(*addresses, self._memory, self._fields.past))
+        self._after(ticks.act(*addresses, self._shared, self._fields.past))
 
     def _before(self, task: int) -> None:
         """Take over the generators, which events and the user's own code draw from too."""
@@ -260,5 +259,12 @@ def _room(community: Community, trait_words: int) -> dict[str, Any]:
         "twisted": 2 * TWISTER_WORDS,
         "binomial": 32,
     }
-    empty = {name: np.zeros(length, memory.ARRAYS[name]) for name, length in lengths.items()}
+    empty = {name: _zeros(name, length) for name, length in lengths.items()}
     return empty | {"kinds": kinds, "capacity": capacity}
+
+
+def _zeros(name: str, length: int) -> NDArray[Any]:
+    """Return an array of fresh pages. `numpy.zeros` may clear used ones, and so touch them all."""
+    dtype = np.dtype(memory.ARRAYS[name])
+    pages = mmap.mmap(-1, max(length * dtype.itemsize, 1), access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, dtype, length)

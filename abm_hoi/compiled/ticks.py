@@ -19,7 +19,7 @@ from abm_hoi.compiled.kernel import TURNS_PER_CALL
 HOMELESS = -1  # the fault of a living agent that has no cell
 
 
-class Memory(NamedTuple):
+class Shared(NamedTuple):
     """What a step shares with the turns. `compiler.library.memory` describes each."""
 
     tick: NDArray[np.int64]
@@ -56,7 +56,7 @@ def run(
     turns: int,
     inputs: int,
     is_random: bool,
-    w: Memory,
+    w: Shared,
     past: history.History,
     layers: Layers,
     counts: NDArray[np.int64],
@@ -88,14 +88,14 @@ def run(
 
 
 @kernel(_nrt=False)
-def act(turns: int, inputs: int, w: Memory, past: history.History) -> int:
+def act(turns: int, inputs: int, w: Shared, past: history.History) -> int:
     """Add or remove agents, and return any fault."""
     w.history[0] = address_of(past)
     return call(turns, inputs)
 
 
 @inlined
-def _gather(w: Memory, is_random: bool, species: int, row_bits: int, marks: Any) -> int:
+def _gather(w: Shared, is_random: bool, species: int, row_bits: int, marks: Any) -> int:
     """Put a species' cells in `marks`, as `history` numbers them; −1 if an agent has none."""
     count = uint64(0)
     if w.abundances[species] >= len(marks):

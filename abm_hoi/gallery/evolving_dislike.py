@@ -1,7 +1,7 @@
-"""A heritable dislike of C's trail evolves in A, which C kills. The model is our own.
+"""A heritable dislike of C's trail evolves: C gains it, and B loses it. The model is our own.
 
-The community is that of Van Giel et al., without its modification. Every species has the trait
-and hands it on, so B and C show what becomes of it where C is no threat.
+The community is that of Van Giel et al., without its modification. Every species has the trait,
+starts at 0.5, and hands it on.
 """
 
 from typing import Any

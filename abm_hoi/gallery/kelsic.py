@@ -1,8 +1,8 @@
 """Degrading an antibiotic, a higher-order interaction, keeps diversity without spatial structure.
 
 Kelsic, Zhao, Vetsigian and Kishony 2015, Nature 521, 516. Each species makes an antibiotic that
-kills the next, and the third species degrades it. Newborns land anywhere on the grid. The radii
-and the mortality are our choice.
+kills the next, and the third species degrades it. Newborns land anywhere on the grid. The radii,
+the mortality and the sparse start are our choice.
 """
 
 from abm_hoi import Community, Organism, Parameter, Species, Trail
@@ -29,7 +29,7 @@ class Microbe(Organism):
 
 
 COMMUNITY = Community(
-    species=[Species(name, initial=3_000, mortality=0.1) for name in "ABC"],
+    species=[Species(name, initial=30, mortality=0.1) for name in "ABC"],
     competitions=[],
     trails=[
         *(Trail(f"antibiotic of {name}", name, radius=3, shape="disc") for name in "ABC"),

@@ -10,8 +10,7 @@ from abm_hoi._support import files
 from abm_hoi.community import MAPS, PAPER_FIELDS, RUN_LENGTH, bare
 from abm_hoi.errors import InputError
 from abm_hoi.parameter import declared
-from abm_hoi.study.batch import BATCH_RUN
-from abm_hoi.study.results import Results
+from abm_hoi.study.results import BATCH_RUN, Results
 from abm_hoi.viz.document import Block, Listing, Notice, Table, cell_text
 
 

@@ -17,11 +17,10 @@ from abm_hoi.study.measures import Trace
 from abm_hoi.study.plan import Study
 from abm_hoi.study.reading import Tally, render_report, run_table
 from abm_hoi.study.reporters import as_numbers, not_finite
-from abm_hoi.study.results import Results
+from abm_hoi.study.results import BATCH_RUN, Results
 from abm_hoi.study.runner import provenance
 from abm_hoi.study.store import Slot, StoredRun
 
-BATCH_RUN = "mesa.batch_run"
 _SEEDS = ("seed", "rng")
 _BOOKKEEPING = ("RunId", "iteration", "Step", *_SEEDS)
 

@@ -19,6 +19,8 @@ from abm_hoi.study.plan import Study
 from abm_hoi.study.sobol import SobolIndices
 from abm_hoi.study.statistics import means_with_intervals, survivors
 
+BATCH_RUN = "mesa.batch_run"  # the name of the model, for rows that it gave
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Results:

@@ -204,7 +204,7 @@ class Frame:
                 )
             is_mixed = len(kinds) > 1 and float in kinds
             self.code.tables[id(thing)] = thing, table, is_mixed
-        return values.compound("Table", [values.number(0)], (id(thing), 0))
+        return values.compound("ConstantArray", [values.number(0)], (id(thing), 0))
 
 
 @singledispatch

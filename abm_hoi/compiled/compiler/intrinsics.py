@@ -282,7 +282,7 @@ def table_item(frame: Frame, table: Value, index: Value) -> Value:
         first = code.builder.add(code.builder.mul(first, I64(array.shape[depth])), place.scalar)
         depth += 1
     if depth < array.ndim:
-        return values.compound("Table", [Value(INT, first)], (key, depth))
+        return values.compound("ConstantArray", [Value(INT, first)], (key, depth))
     item = code.load(f"table.{list(code.tables).index(key)}", first, array.dtype)
     if isinstance(original, np.ndarray):
         return as_numpys.write(frame, item)

@@ -221,7 +221,9 @@ def truth(frame: Frame, value: Value) -> Value:
         )
     if value.kind == "tuple":
         return values.number(bool(value.items))
-    if value.kind in ("str", "Table", "conflict") or not (cls or value.kind in ("enum", "method")):
+    if value.kind in ("str", "ConstantArray", "conflict") or not (
+        cls or value.kind in ("enum", "method")
+    ):
         if value.kind == "static" and isinstance(value.thing, Closure | FunctionType):
             return values.number(True)
         raise frame.refusal(f"{value.type} is not a condition; compare it with something")

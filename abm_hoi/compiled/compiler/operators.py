@@ -49,7 +49,7 @@ _FOLD = {
     "==": operator.eq,
 }
 _OPPOSITES: dict[type, type] = {ast.NotEq: ast.Eq, ast.IsNot: ast.Is, ast.NotIn: ast.In}
-_BY_IDENTITY = ("Agent", "Cell", "Species", "Model", "enum", "static")
+_BY_IDENTITY = ("Agent", "Cell", "OneSpecies", "Model", "enum", "static")
 _COMPARABLE = (*_BY_IDENTITY, "str", "tuple", "bool", "int", "float", "number")
 
 

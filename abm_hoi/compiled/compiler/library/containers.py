@@ -183,7 +183,7 @@ def index_of(number: int) -> int:
 
 
 @kind("a constant array")
-class Table(Sequence):
+class ConstantArray(Sequence):
     first: int
     __getitem__ = intrinsics.table_item
 

@@ -18,7 +18,7 @@ from abm_hoi.compiled.compiler.intrinsics import (
 from abm_hoi.compiled.compiler.library.memory import ADD, ALIVE, GAP, STEP, w
 from abm_hoi.compiled.compiler.library.rosters import close_gaps
 from abm_hoi.compiled.compiler.library.space import Cell
-from abm_hoi.compiled.compiler.library.world import Model, Species
+from abm_hoi.compiled.compiler.library.world import Model, OneSpecies
 from abm_hoi.stream import DAWN, GAMMA
 
 RAW = True
@@ -36,7 +36,7 @@ def main() -> None:
                 for agent in cell.agents:
                     agent.remove()
             elif cell.is_empty:
-                create(Model(), Species(w.listed[place] >> 32), cell)
+                create(Model(), OneSpecies(w.listed[place] >> 32), cell)
     else:
         _step()
     close_gaps()

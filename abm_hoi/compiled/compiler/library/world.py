@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from abm_hoi import community
+from abm_hoi.community import Community
 from abm_hoi.compiled.compiler import traits, values
 from abm_hoi.compiled.compiler.code import Refusal
 from abm_hoi.compiled.compiler.frames import Frame
@@ -19,7 +19,7 @@ from abm_hoi.compiled.compiler.objects import intrinsic, kind
 from abm_hoi.compiled.compiler.values import INT, Value
 from abm_hoi.errors import InputError
 from abm_hoi.parameter import declared
-from abm_hoi.parts import Species as SpeciesPart
+from abm_hoi.parts import Species
 
 RAW = True
 
@@ -78,11 +78,11 @@ class Agent:
             Agent.move_to(self, cell)
 
     @property
-    def species(self) -> Species:
-        return Species(w.species[self.number])
+    def species(self) -> OneSpecies:
+        return OneSpecies(w.species[self.number])
 
     @species.setter
-    def species(self, species: Species) -> None:
+    def species(self, species: OneSpecies) -> None:
         rosters.transfer(self.number, species.place)
 
     @property
@@ -112,12 +112,12 @@ class Parent:
 
 
 @kind("a species")
-class Species:
+class OneSpecies:
     place: int
 
     @staticmethod
     def getter(frame: Frame, species: Value, name: str) -> Value | None:
-        if name == "name" or name in declared(SpeciesPart):
+        if name == "name" or name in declared(Species):
             return declared_value(frame, "species", name, species.items[0])
         return None
 
@@ -127,8 +127,8 @@ class AllSpecies(Sequence):
     def __len__(self) -> int:
         return w.kinds
 
-    def __getitem__(self, index: int) -> Species:
-        return Species(position(index, w.kinds))
+    def __getitem__(self, index: int) -> OneSpecies:
+        return OneSpecies(position(index, w.kinds))
 
 
 @kind("the species' names")
@@ -138,10 +138,10 @@ class Names(AllSpecies):
 
 
 @kind("the community")
-class Community:
+class TheCommunity:
     @staticmethod
     def getter(frame: Frame, owner: Value, name: str) -> Value | None:
-        if name in declared(community.Community):
+        if name in declared(Community):
             return declared_value(frame, "community", name, values.number(0))
         return None
 
@@ -172,7 +172,7 @@ class Abundances(Mapping):
 
     def items(self) -> Iterator[tuple[str, int]]:
         for place in range(w.kinds):
-            yield Species(place).name, w.arena[self.first + place]
+            yield OneSpecies(place).name, w.arena[self.first + place]
 
 
 @kind("the set of all agents")
@@ -247,8 +247,8 @@ class Model:
         return Everyone()
 
     @property
-    def community(self) -> Community:
-        return Community()
+    def community(self) -> TheCommunity:
+        return TheCommunity()
 
     @property
     def grid(self) -> Grid:

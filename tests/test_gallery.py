@@ -1,0 +1,66 @@
+"""Small versions of the gallery's results. `verification/gallery.py` has the full ones."""
+
+import ast
+import inspect
+from pathlib import Path
+
+import pytest
+from both_engines import assert_engines_agree
+
+import abm_hoi
+from abm_hoi import gallery, simulate
+
+
+def run(name, side, **changes):
+    community = gallery.setup(name)["community"]
+    initial = community.species[0].initial * side**2 // community.cells
+    sizes = {"width": side, "height": side, "initial": initial}
+    return simulate(**gallery.setup(name, **changes), **sizes, seed=1, engine="compiled")
+
+
+@pytest.mark.parametrize("name", gallery.NAMES)
+def test_a_model_is_public_code_with_a_page_and_gives_mesas_run(name):
+    setup = gallery.setup(name)
+    for node in ast.walk(ast.parse(inspect.getsource(inspect.getmodule(setup["organism"])))):
+        if isinstance(node, ast.ImportFrom) and node.module != "typing":
+            assert node.module == "abm_hoi"
+            assert {each.name for each in node.names} <= set(abm_hoi.__all__)
+    assert (Path(__file__).parents[1] / "docs" / "gallery" / f"{name}.md").exists()
+    small = setup["community"].with_parameters(width=24, height=20, initial=30)
+    assert len(assert_engines_agree(setup["organism"], small))
+
+
+def test_the_contact_process_has_a_threshold():
+    assert run("contact-process", 50, spread=1.4, steps=2000).extinct
+    assert not run("contact-process", 50, spread=1.9, steps=2000).extinct
+
+
+def test_mobility_ends_coexistence():
+    assert not run("reichenbach", 50, mobility=3e-5, steps=1500).extinct
+    assert run("reichenbach", 30, mobility=5e-3, steps=10_000).extinct
+
+
+def test_a_slower_invader_is_commoner():
+    fast, slow = (
+        run("frean-abraham", 80, burn_in=500, steps=1000, **{"alpha.A.B": alpha}).means["A"]
+        for alpha in (0.4, 0.15)
+    )
+    assert slow > fast
+
+
+def test_global_dispersal_loses_a_strain():
+    assert run("kerr", 100, well_mixed=True, steps=600).extinct
+    assert not run("kerr", 100, steps=600).extinct
+
+
+def test_degradation_keeps_diversity():
+    assert not run("kelsic", 100, steps=200).extinct
+    assert run("kelsic", 100, steps=200, degrades=False).extinct
+
+
+def test_run_takes_an_example_and_its_parameters(cli):
+    arguments = "run", "--example", "contact-process", "--steps", 100, "--seed", 1, "--json"
+    assert cli(*arguments, "--set", "spread=0").json["extinction_step"] == 1
+    assert not cli(*arguments).json["extinct"]
+    mistake = cli(*arguments, "--set", "sprad=1")
+    assert (mistake.status, "spread" in mistake.err) == (2, True)
