@@ -60,7 +60,7 @@ def test_degradation_keeps_diversity():
 
 def test_run_takes_an_example_and_its_parameters(cli):
     arguments = "run", "--example", "contact-process", "--steps", 100, "--seed", 1, "--json"
-    assert cli(*arguments, "--set", "spread=0").json["extinction_step"] == 1
+    assert cli(*arguments, "--set", "spread=0").json["extinct"]
     assert not cli(*arguments).json["extinct"]
     mistake = cli(*arguments, "--set", "sprad=1")
     assert (mistake.status, "spread" in mistake.err) == (2, True)

@@ -11,7 +11,7 @@ from abm_hoi import Community, Organism, Parameter, Species
 class Mobile(Organism):
     """Kills its prey, fills empty cells, and changes places with its neighbours."""
 
-    mobility = Parameter(3e-5, "M: the share of the area explored per unit time", low=0, high=1e-2)
+    mobility = Parameter(1e-4, "M: the share of the area explored per unit time", low=0, high=1e-2)
 
     def step(self) -> None:
         """Exchange with a neighbouring cell; or else kill the prey in it, or give birth into it."""
