@@ -81,6 +81,12 @@ def test_a_gallery_model_comes_back(path, name):
         again.setup(Organism)
 
 
+def test_a_fingerprint_holds_nothing_that_mesa_adds(mortal):
+    parts = {"Mortal", "SENILITY", "the definition"}
+    parts |= {f"Mortal.{name}" for name in ("lifespan", "ending", "age", "step")}
+    assert describe(organism=mortal).rule.digests.keys() == parts
+
+
 def test_a_rule_is_described(mortal):
     document = describe(organism=mortal, lifespan=7)
     text = document.to_markdown()
