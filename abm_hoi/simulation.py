@@ -198,7 +198,7 @@ def simulate(
         recorded = pd.RangeIndex(burn_in + 1, burn_in + steps + 1, name="step")
         series = pd.DataFrame(counts, recorded, list(community.names), copy=False)
         run = as_run(model, series, burn_in, values, mean_abs_m)
-        vars(model).clear()  # it refers to itself, so its arrays would wait for a collection
+        model.__dict__.clear()  # it refers to itself, so its arrays would wait for a collection
         return run
 
     return on_either_engine(engine, run_on)

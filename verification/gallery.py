@@ -58,7 +58,8 @@ def critical_mobility(side: int = 60, runs: int = 24, **changes) -> bool:
     lost = [
         np.mean([loses_a_species(side, m, s, **changes) for s in range(runs)]) for m in mobilities
     ]
-    found = np.interp(0.5, np.maximum.accumulate(lost), mobilities, left=0, right=np.inf)
+    halves = [0.5 - 1e-9, 0.5 + 1e-9]  # of several mobilities that lose just half, the middle
+    found = np.interp(halves, np.maximum.accumulate(lost), mobilities, left=0, right=np.inf).mean()
     print(f"  side {side}: shares lost {np.round(lost, 2)} at {mobilities}; half at {found:.2g}")
     return abs(found / 4.5e-4 - 1) < 1 / 3
 

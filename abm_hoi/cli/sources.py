@@ -1,6 +1,7 @@
 """What a command's FILE and flags describe. FILE is TOML or an ODD document."""
 
 import contextlib
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -15,6 +16,8 @@ from abm_hoi.errors import InputError, check_choice, unknown
 if TYPE_CHECKING:
     from abm_hoi.study import Study
     from odd_protocol import Document
+
+_SAVED_WITH_A_RULE = re.compile(r"# Repeat with: .* --organism ")  # by the page
 
 
 def run_arguments(
@@ -34,6 +37,11 @@ def run_arguments(
     rule = import_object(organism, "--organism") if organism else None
     if file:
         tables = _read_odd(file, rule).to_dict() if is_odd(file) else read_file(file)
+        if rule is None and file.is_file() and _SAVED_WITH_A_RULE.match(files.read_text(file)):
+            raise InputError(
+                f"{file} was saved from a run of a rule; give --organism as its first line does, "
+                "or delete that line to run the paper's rules"
+            )
     elif example:
         from abm_hoi import gallery
 

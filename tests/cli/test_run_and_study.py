@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from abm_hoi import Community, Competition, Modification, Species, simulate
+from abm_hoi import Community, Competition, Modification, Species, gallery, simulate
 from abm_hoi.report import demo
 from abm_hoi.study import Sobol, Study
 
@@ -159,3 +159,13 @@ def test_demo_writes_a_sweep_a_sobol_design_and_one_report(cli, tmp_path, monkey
     ]  # fmt: skip
     assert "noise floor" in (tmp_path / "report.html").read_text()
     assert Study.from_toml(tmp_path / "sobol.toml") == demo.STUDIES["sobol"]
+
+
+def test_a_file_that_the_page_saved_with_a_rule_does_not_run_without_it(cli, tmp_path):
+    session = pytest.importorskip("abm_hoi.viz.page.session")
+    setup = gallery.setup("frean-abraham")
+    (tmp_path / "run.toml").write_text(
+        session.Session(setup["community"], organism=setup["organism"]).toml()
+    )
+    outcome = cli("run", tmp_path / "run.toml")
+    assert (outcome.status, "give --organism" in outcome.err) == (2, True)

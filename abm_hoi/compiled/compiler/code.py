@@ -175,9 +175,9 @@ class Code:
         if one.kind == other.kind == "List":
             for source, target in ((one, other), (other, one)):
                 if source.tag in self.facts.lists:
-                    items = self.learn(self.facts.lists, target.tag, self.facts.lists[source.tag])
-                    if items.kind == "conflict":
-                        return Type("conflict", tag=f"a list whose items are {items.tag}")
+                    held = self.learn(self.facts.lists, target.tag, self.facts.lists[source.tag])
+                    if held.kind == "conflict":
+                        return Type("conflict", tag=f"a list whose items are {held.tag}")
             return one
         if (one.kind, one.tag, len(one.items)) == (other.kind, other.tag, len(other.items)):
             items = tuple(map(self.join, one.items, other.items))
