@@ -101,6 +101,11 @@ def _on_grid(
         hint = "; an array is indexed [x, y]" if (height, width) == size else ""
         if (width - size[0], height - size[1]) in ((0, 1), (1, 0), (1, 1)):
             hint = "; a matrix has no header and no row numbers"
+        is_empty = np.isnan(found.values)
+        if (width > size[0] and is_empty[-1:].all()) or (
+            height > size[1] and is_empty[:, :1].all()
+        ):
+            hint = "; its last column or row is empty, and empty cells count"
         raise InputError(
             f"the {name} map is {width} cells wide and {height} high, but the grid has "
             f"width = {size[0]} and height = {size[1]}{hint}"

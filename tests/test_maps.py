@@ -86,6 +86,8 @@ def test_a_path_is_relative_to_its_file(tmp_path):
     ("name", "text", "message"),
     [
         ("habitat", "1,1\n1,1\n1,1", "2 cells wide and 3 high, but the grid has width = 3"),
+        ("habitat", "1,1,1,\n1,1,1,", "last column or row is empty"),
+        ("habitat", "1,1,1\n1,1,1\n,,", "last column or row is empty"),
         ("habitat", "1,1,1\n1,1", "line 2 has 2 cells"),
         ("habitat", "a,b,c\n1,1,1\n1,1,1", "'a' is not a number"),
         ("habitat", "1,1,-9999\n1,1,1", r"-9999 at x = 2, y = 1 \(row 1, column 3"),
