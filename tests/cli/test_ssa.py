@@ -8,7 +8,7 @@ import pytest
 import mcssa
 from abm_hoi import cycles, tables
 
-FILES = Path(__file__).parents[1] / "test_tables/files"
+FILES = Path(__file__).parents[1] / "tables/files"
 COUNTS = (
     50
     + 9 * np.sin(2 * np.pi * np.arange(120) / 12)
