@@ -1,0 +1,36 @@
+# lazy-loader reads this file as well, and imports each name on first use.
+from .batch import from_batch_run
+from .calibration.calibrating import calibrate
+from .calibration.result import Calibration
+from .consistency import Consistency
+from .designs import Design, Latin, Morris, Point, Points, Sampled, Sobol, Sweep
+from .estimate import StudyEstimate, estimate_study
+from .morris import MorrisEffects
+from .plan import Study
+from .reading import open_study
+from .results import Results
+from .runner import run_study
+from .sobol import SobolIndices
+
+__all__ = [
+    "Calibration",
+    "Consistency",
+    "Design",
+    "Latin",
+    "Morris",
+    "MorrisEffects",
+    "Point",
+    "Points",
+    "Results",
+    "Sampled",
+    "Sobol",
+    "SobolIndices",
+    "Study",
+    "StudyEstimate",
+    "Sweep",
+    "calibrate",
+    "estimate_study",
+    "from_batch_run",
+    "open_study",
+    "run_study",
+]
