@@ -14,7 +14,7 @@ import numpy as np
 
 from mcssa.null import Null
 from mcssa.periods import PeriodFinder
-from mcssa.spectrum import Comparison, Spectrum
+from mcssa.spectrum import Spectrum, SurrogateComparison
 
 # In steps of 1 / (2 · window), the spacing of EOFs in frequency.
 PEAK_REACH = 2.5
@@ -66,7 +66,7 @@ def find_cycles(spectrum: Spectrum, null: Null, window: int) -> list[Cycle]:
     return cycles
 
 
-def find_in_turn(spectrum: Spectrum, null: Null, comparison: Comparison) -> list[Cycle]:
+def find_in_turn(spectrum: Spectrum, null: Null, comparison: SurrogateComparison) -> list[Cycle]:
     """Return the strongest cycle, then the strongest with that one known, and so on.
 
     A test is made only if all before it found something. So a false cycle needs the first true

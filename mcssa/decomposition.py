@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcssa.checks import Floats, SSAError, check_choice, check_components, check_whole, check_window
-from mcssa.embedding import Trajectory, trajectory_covariance
+from mcssa.embedding import TrajectoryMatrix, trajectory_covariance
 from mcssa.gaps import fill
 from mcssa.periods import PeriodFinder, dominant_frequencies, response, warn_if_too_long
 from mcssa.series import Record, read
@@ -88,7 +88,7 @@ class Decomposition:
     @cached_property
     def principal_components(self) -> Floats:
         """The series projected on each EOF: a column of N - window + 1 values."""
-        return Trajectory(self._centred, self.window).project(self.eofs)
+        return TrajectoryMatrix(self._centred, self.window).project(self.eofs)
 
     @cached_property
     def pairs(self) -> tuple[Pair, ...]:
@@ -109,7 +109,7 @@ class Decomposition:
             SSAError: If there is no such component.
         """
         eofs = self.eofs[:, check_components(components, len(self.eigenvalues))]
-        trajectory = Trajectory(self._centred, self.window)
+        trajectory = TrajectoryMatrix(self._centred, self.window)
         part = trajectory.reconstruct(eofs, trajectory.project(eofs)) * self._record.scales
         return self._record.like_input(part + add_mean * self._filled.mean(axis=1, keepdims=True))
 
@@ -263,7 +263,7 @@ def eigenpairs(
         matrix = (
             trajectory_covariance(centred, window)
             if is_dense
-            else Trajectory(centred, window).covariance_times
+            else TrajectoryMatrix(centred, window).covariance_times
         )
     if callable(matrix):
         from scipy.sparse.linalg import LinearOperator, eigsh

@@ -10,7 +10,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from mcssa.checks import Floats
 
 
-class Trajectory:
+class TrajectoryMatrix:
     """The trajectory matrix X of centred channels."""
 
     def __init__(self, centred: Floats, window: int) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcssa.checks import Floats, SSAError, SSAWarning
-from mcssa.embedding import Trajectory
+from mcssa.embedding import TrajectoryMatrix
 from mcssa.series import Record
 
 MAX_FILLED_VALUES = 500_000
@@ -102,7 +102,7 @@ def _stages(values: Floats, window: int) -> Iterator[Floats]:
         eofs = np.hstack([eofs, fresh])
         for iteration in range(-3, MAX_ITERATIONS):
             means = filled.mean(axis=1, keepdims=True)
-            trajectory = Trajectory(filled - means, window)
+            trajectory = TrajectoryMatrix(filled - means, window)
             eofs = np.linalg.qr(eofs)[0]
             components = trajectory.project(eofs)
             rotation = np.linalg.eigh(components.T @ components)[1][:, ::-1]

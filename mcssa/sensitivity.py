@@ -8,7 +8,7 @@ import numpy as np
 from mcssa.checks import Floats
 from mcssa.cycles import PEAK_REACH
 from mcssa.null import Null
-from mcssa.spectrum import Comparison, Spectrum
+from mcssa.spectrum import Spectrum, SurrogateComparison
 
 # The trials share the data's limits and scale, which flatters them: sines that 80% of them showed
 # were found by the whole test in 71% to 77%. So they are asked for more.
@@ -17,7 +17,9 @@ _TRIALS, _FEWEST_TRIALS, _TRIAL_VALUES = 400, 100, 2_000_000
 _DOUBLINGS, _HALVINGS = 7, 3
 
 
-def least_amplitude(null: Null, comparison: Comparison, spectrum: Spectrum, period: float) -> float:
+def least_amplitude(
+    null: Null, comparison: SurrogateComparison, spectrum: Spectrum, period: float
+) -> float:
     """Return the amplitude on the tested scale, or inf if none is enough.
 
     Each trial is a surrogate plus a sine of random phase. It gets a fit of its own, which the sine

@@ -27,7 +27,7 @@ from mcssa.ranking import fewest_surrogates
 from mcssa.sensitivity import least_amplitude
 from mcssa.series import Record, read
 from mcssa.skew import MOST_SKEWNESS, LogScale, even_scale, skewness
-from mcssa.spectrum import Comparison, Spectrum
+from mcssa.spectrum import Spectrum, SurrogateComparison
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,7 +93,7 @@ class MonteCarloTest:
     _record: Record = field(repr=False)
     _filled: Floats = field(repr=False)
     _fitted: Null = field(repr=False)
-    _comparison: Comparison = field(repr=False)
+    _comparison: SurrogateComparison = field(repr=False)
     _spectrum: Spectrum = field(repr=False)
 
     @property
@@ -257,7 +257,9 @@ def monte_carlo(
     if known:
         _check_known(known, record, window, basis, count)
 
-    comparison = Comparison(window, surrogates, seed, level, bool(joint), basis, count, known)
+    comparison = SurrogateComparison(
+        window, surrogates, seed, level, bool(joint), basis, count, known
+    )
     null = _check_null(null, comparison)
 
     tested, scales = _rescale(record, null, trend, periods)
@@ -302,7 +304,7 @@ def monte_carlo(
     )
 
 
-def _check_null(null: Any, comparison: Comparison) -> str:
+def _check_null(null: Any, comparison: SurrogateComparison) -> str:
     null = checks.check_choice("null", null, NULLS)
     if comparison.is_sinusoidal:
         return null

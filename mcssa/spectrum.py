@@ -34,7 +34,7 @@ class Spectrum:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class SurrogateComparison:
     """Checked settings of `monte_carlo`. `count` EOFs are tested, less the `known` ones."""
 
     window: int

@@ -5,14 +5,14 @@ from math import sqrt
 from abm_hoi.community import Community
 from abm_hoi.parts import Modification, Trail
 from abm_hoi.reference.dynamics import Vector
-from abm_hoi.reference.mean_field.equations import Equations
+from abm_hoi.reference.mean_field.equations import MeanFieldEquations
 from abm_hoi.reference.mean_field.windows import cells_covered
 
 MOST_SPREAD = 0.3  # of m, whose unmodified value is 1; and of a trail, as a share of its mean
 MOST_TURNOVER = 0.1  # the share of turns that make or remove an agent
 
 
-def caveat(equations: Equations, shares: Vector) -> str | None:
+def caveat(equations: MeanFieldEquations, shares: Vector) -> str | None:
     """Return one sentence on why the equations do not hold near these shares, or None."""
     community = equations.community
     share_of = dict(zip(community.names, shares.tolist(), strict=True))

@@ -23,7 +23,7 @@ _MOST_TABLES, _MOST_VALUES = 200, 50_000  # that the averaged form remembers
 _MIXED = "reads m and another changing value in one turn, which only the plain form can follow"
 
 
-class Equations:
+class MeanFieldEquations:
     """The rates of a community, from a given state on.
 
     `fields` are the values of the modifications and then of the trails.
@@ -220,7 +220,7 @@ class _Readings:
     """What a rule reads at one state. Without `shares`, only what never changes is known."""
 
     def __init__(
-        self, equations: Equations, fields: list[float], shares: Vector | None = None
+        self, equations: MeanFieldEquations, fields: list[float], shares: Vector | None = None
     ) -> None:
         self._equations, self._fields, self._shares = equations, fields, shares
 
@@ -256,7 +256,7 @@ class _Readings:
 class _OneValue(_Readings):
     """One of the values of a pair's m, over which the averaged form sums."""
 
-    def __init__(self, equations: Equations, pair: Pair, value: float) -> None:
+    def __init__(self, equations: MeanFieldEquations, pair: Pair, value: float) -> None:
         super().__init__(equations, equations.fields.tolist())
         self._pair, self._value = pair, value
         self._where: tuple[Any, Any] = None, None

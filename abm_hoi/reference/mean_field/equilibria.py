@@ -8,12 +8,12 @@ from scipy.linalg import block_diag
 from scipy.optimize import root
 
 from abm_hoi.reference.dynamics import Vector, spectrum
-from abm_hoi.reference.mean_field.equations import Equations
+from abm_hoi.reference.mean_field.equations import MeanFieldEquations
 
 _RANDOM_STARTS = 12
 
 
-def search(equations: Equations) -> Iterator[tuple[Vector, NDArray[np.complex128]]]:
+def search(equations: MeanFieldEquations) -> Iterator[tuple[Vector, NDArray[np.complex128]]]:
     """Yield the shares and the eigenvalues of each equilibrium found.
 
     Sums that the rule conserves keep the values that they start with, and have no eigenvalue.

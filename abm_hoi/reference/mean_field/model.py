@@ -26,7 +26,7 @@ from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.reference.dynamics import Equilibrium, Outcome, Trajectory, Vector
 from abm_hoi.reference.flow import HORIZON, Flow
 from abm_hoi.reference.mean_field import caveats
-from abm_hoi.reference.mean_field.equations import TRACE, Equations
+from abm_hoi.reference.mean_field.equations import TRACE, MeanFieldEquations
 from abm_hoi.reference.mean_field.equilibria import search
 from abm_hoi.reference.mean_field.stand_ins import Unfollowable
 
@@ -80,7 +80,7 @@ class MeanField:
         self._labels += [f"trail.{trail.name}" for trail in community.trails]
         self._agents = np.array([species.initial for species in community.species], float)
         fields = np.repeat([1.0, 0.0], [len(community.modifications), len(community.trails)])
-        self._first = Equations(
+        self._first = MeanFieldEquations(
             community, self.organism, self.rule_parameters, form, self._agents, fields
         )
 
@@ -129,6 +129,9 @@ class MeanField:
         Args:
             abundances: The agents of each species, which need not be whole numbers.
             modifiers: Any m and trails, under a trajectory's labels. The others start as before.
+
+        Raises:
+            KeyError: If `abundances` lacks a species.
         """
         other = object.__new__(MeanField)
         for name in ("organism", "community", "rule_parameters", "form", "_labels"):
@@ -136,7 +139,9 @@ class MeanField:
         other._agents = abundances[list(self.community.names)].to_numpy(float)
         fields = [*map(modifiers.get, self._labels, self._first.fields)]
         values = self.organism, self.rule_parameters, self.form
-        other._first = Equations(self.community, *values, other._agents, np.array(fields, float))
+        other._first = MeanFieldEquations(
+            self.community, *values, other._agents, np.array(fields, float)
+        )
         return other
 
     def outcome(self, *, horizon: float = HORIZON) -> Outcome:
@@ -147,6 +152,9 @@ class MeanField:
 
         Returns:
             The fate. Its `extinctions` are those after the last event, in steps from the start.
+
+        Raises:
+            InputError: If `horizon` is out of range.
         """
         start, _, equations = self._all_phases[-1]
         sums = equations.directions()[1]
@@ -163,6 +171,9 @@ class MeanField:
 
         Returns:
             The axes.
+
+        Raises:
+            InputError: As in `trajectory`.
         """
         from abm_hoi.viz.mean_field import add_caveat
 
@@ -211,10 +222,10 @@ class MeanField:
             )
 
     @cached_property
-    def _all_phases(self) -> list[tuple[int, Any, Equations]]:
+    def _all_phases(self) -> list[tuple[int, Any, MeanFieldEquations]]:
         return list(self._phases())
 
-    def _phases(self) -> Iterator[tuple[int, Any, Equations]]:
+    def _phases(self) -> Iterator[tuple[int, Any, MeanFieldEquations]]:
         """Yield the first and last step of each stretch between events, and its equations."""
         community, values = self.community, self.rule_parameters
         if community.events:  # or each change of a parameter would check them all again
@@ -233,17 +244,19 @@ class MeanField:
                     room = max(community.cells - agents.sum(), 0)
                     agents[position] += min(event.add.get(name, 0), room)
             start = step
-            equations = Equations(community, self.organism, values, self.form, agents, fields)
+            equations = MeanFieldEquations(
+                community, self.organism, values, self.form, agents, fields
+            )
         yield start, np.inf, equations
 
-    def _follow(self, equations: Equations, steps: Any) -> Vector:
+    def _follow(self, equations: MeanFieldEquations, steps: Any) -> Vector:
         """Return the agents and all the fields, so many steps after the equations' start."""
         path = self._flow(equations, threshold=0).trajectory(pd.Index(steps))
         fields = np.tile(equations.fields, (len(steps), 1))
         fields[:, equations.moving] = path.modifiers
         return np.hstack([path.abundances, fields])
 
-    def _flow(self, equations: Equations, *, threshold: float) -> Flow:
+    def _flow(self, equations: MeanFieldEquations, *, threshold: float) -> Flow:
         cells, names = self.community.cells, self.community.names
         absent = np.flatnonzero(~equations.present).tolist()
         arriving = equations.present & (equations.start == 0)
@@ -269,5 +282,5 @@ class MeanField:
             arriving=tuple(np.flatnonzero(arriving).tolist()),
         )
 
-    def _named(self, equations: Equations, m: Vector) -> "pd.Series[float]":
+    def _named(self, equations: MeanFieldEquations, m: Vector) -> "pd.Series[float]":
         return pd.Series(m, [self._labels[k] for k in equations.moving], dtype=float)

@@ -98,7 +98,7 @@ class Place:
         raise Stop(_REASONS.get(name, f"reads a cell's {name}"))
 
 
-class World:
+class StandInWorld:
     """The model of one turn at a time, which takes the `script`'s choices and then first ones.
 
     `Organism` runs on it unchanged.
@@ -213,7 +213,7 @@ class _Clerk:
 
     __slots__ = ("_world",)
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: StandInWorld) -> None:
         self._world = world
 
     def random(self, *_: Any) -> "_Clerk":

@@ -23,7 +23,7 @@ from abm_hoi.community import Community
 from abm_hoi.errors import InputError
 from abm_hoi.reference.dynamics import Vector
 from abm_hoi.reference.mean_field import stand_ins
-from abm_hoi.reference.mean_field.stand_ins import Stop, World
+from abm_hoi.reference.mean_field.stand_ins import StandInWorld, Stop
 
 # The coefficient for (whose rate, the occupants whose shares multiply it). Among the occupants the
 # number of species stands for an empty cell; among the rates, for the turns that change anything.
@@ -43,7 +43,7 @@ class Turns:
     def __init__(
         self, community: Community, rule: type[Organism], values: Mapping[str, Any]
     ) -> None:
-        self._rule, self._world = rule, World(community, rule, values)
+        self._rule, self._world = rule, StandInWorld(community, rule, values)
         self._positions = {name: position for position, name in enumerate(community.names)}
 
     @property
