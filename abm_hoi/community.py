@@ -181,6 +181,9 @@ class Community:
         Args:
             table: Fields of the community, and parameters by name.
 
+        Returns:
+            The community.
+
         Raises:
             InputError: If a key is unknown, or a value not allowed.
         """
@@ -206,6 +209,9 @@ class Community:
 
         Args:
             path: The file. The paths of its maps are relative to it.
+
+        Returns:
+            The community.
 
         Raises:
             InputError: If the file cannot be read, or does not describe a community.

@@ -112,6 +112,9 @@ class Engine(mesa.Model, ABC):
 
         Returns:
             The abundances after each, a row per tick and a column per species.
+
+        Raises:
+            InputError: If `ticks` is not a whole number of at least 0.
         """
         counts = np.empty((check_whole("ticks", ticks), len(self.community.species)), np.int64)
         rest = counts
@@ -130,6 +133,9 @@ class Engine(mesa.Model, ABC):
 
         Args:
             ticks: The number of time steps.
+
+        Raises:
+            InputError: If `ticks` is not a whole number of at least 0.
         """
         for done in range(0, check_whole("ticks", ticks), 100_000):
             self.advance(min(100_000, ticks - done))

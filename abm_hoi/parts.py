@@ -30,6 +30,9 @@ class Species:
         self_competition: Two of the species that meet fight with chance tanh of this (Eq. 1).
         mortality: The chance of dying at the start of a turn.
         movement: The chance that a move or a swap, once due, takes place.
+
+    Raises:
+        InputError: If the name or a value is not allowed.
     """
 
     name: str
@@ -58,6 +61,9 @@ class Competition:
         winner: The name of the species that kills.
         loser: The name of the species that dies.
         alpha: The strength α. A negative one reverses the outcome.
+
+    Raises:
+        InputError: If the winner is the loser, or a name or the strength is not allowed.
     """
 
     winner: str
@@ -89,6 +95,9 @@ class Modification:
         omega: The speed ω: the share of the way to its target that m moves per step.
         radius: The reach R, in cells.
         shape: The window: a ``"square"`` of side 2R + 1, or a ``"disc"`` of radius R.
+
+    Raises:
+        InputError: If the three species are not all different, or a value is not allowed.
     """
 
     modifier: str
@@ -142,6 +151,9 @@ class Trail:
         omega: The speed ω: the share of the way to its target that it moves per step.
         radius: The reach R, in cells.
         shape: The window: a ``"square"`` of side 2R + 1, or a ``"disc"`` of radius R.
+
+    Raises:
+        InputError: If a name or a value is not allowed.
     """
 
     name: str
@@ -170,6 +182,9 @@ class Event:
         remove: For each species' name, the share of its agents that die, chosen at random.
         add: For each species' name, the number of agents to put in random empty cells.
         set: New values of parameters, the community's or the rule's, by name.
+
+    Raises:
+        InputError: If it does nothing, or its step, a share or a number is out of range.
     """
 
     step: int

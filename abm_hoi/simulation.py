@@ -105,7 +105,14 @@ class Run:
         return self.abundances.reset_index(allow_duplicates=True)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the abundances against time, and mark the events."""
+        """Draw the abundances against time, and mark the events.
+
+        Args:
+            ax: Where to draw; by default in a new figure.
+
+        Returns:
+            The axes.
+        """
         from abm_hoi.viz.runs import draw_abundances
 
         events = self.community.events
@@ -129,6 +136,9 @@ class Run:
             under: What lies under the agents: a pair's field (``"m.A.B"``), a trail
                 (``"trail.scent"``), ``"habitat"`` or ``"none"``; by default the first that varies.
             trait: The trait that colours the agents; by default their species does.
+
+        Returns:
+            The axes.
 
         Raises:
             InputError: If the run has no such map or trait.

@@ -9,5 +9,6 @@ True
 
 from odd_protocol.checklist import Checklist, check
 from odd_protocol.document import Document, describe, read
+from odd_protocol.rule import RuleDescription
 
-__all__ = ["Checklist", "Document", "check", "describe", "read"]
+__all__ = ["Checklist", "Document", "RuleDescription", "check", "describe", "read"]

@@ -50,9 +50,10 @@ class _Part(NamedTuple):
 class Checklist:
     """What a document lacks.
 
-    `missing` names the elements and design concepts that have no heading, or no text under it. For
-    a document of ours, `unwritten` names the author's sections that still hold only their prompt,
-    and `disagreements` says where its prose may not describe its tables, or why it does not run.
+    Attributes:
+        missing: The elements and design concepts that have no heading, or no text under it.
+        unwritten: In a document of ours, the author's sections that still hold only their prompt.
+        disagreements: Where its prose may not describe its tables, or why it does not run.
     """
 
     missing: tuple[str, ...]
@@ -61,7 +62,17 @@ class Checklist:
 
 
 def check(path: files.PathLike) -> Checklist:
-    """Check a Markdown file against the seven elements and eleven design concepts of ODD."""
+    """Check a Markdown file against the seven elements and eleven design concepts of ODD.
+
+    Args:
+        path: The file, whoever wrote it.
+
+    Returns:
+        What it lacks.
+
+    Raises:
+        InputError: If the file cannot be read.
+    """
     text = files.read_text(path)
     missing = tuple(_missing(list(_parts(text))))
     if stated_format(text) is None:

@@ -23,12 +23,17 @@ HTML_MARK = '<meta name="generator" content="abm-hoi odd">'
 
 @dataclass(frozen=True, kw_only=True)
 class Document(Subject):
-    """An ODD description of `community`, and of `study` unless that is None.
+    """An ODD description of one run, or of a study.
 
-    A run records `steps` after `burn_in`, with `seed`, or with a fresh one if that is None.
-    `rule` describes the subclass of `Organism`, if there is one, and `rule_parameters` holds its
-    values. `disagreements` says where the prose of the file that was read may not describe its
-    tables.
+    Attributes:
+        community: The community described.
+        steps: The number of steps recorded.
+        burn_in: The number of steps before those.
+        seed: The run's or the study's seed; None for a fresh one.
+        study: The study, if it describes one.
+        rule: What it knows of the subclass of `Organism`, if there is one.
+        rule_parameters: The values of that rule's parameters.
+        disagreements: Where the prose of the file that was read may not describe its tables.
     """
 
     disagreements: tuple[str, ...] = field(default=(), compare=False)
@@ -49,7 +54,12 @@ class Document(Subject):
         return {**given, "organism": organism, **self.rule_parameters}
 
     def to_markdown(self) -> str:
-        """Return the document as Markdown, with its prose written afresh."""
+        """Return the document as Markdown, with its prose written afresh.
+
+        Raises:
+            InputError: If the rule's code is no longer known, the document would be too long, or
+                the author's text would hide one of its tables.
+        """
         if self.rule and not self.rule.digests:
             raise InputError(
                 f"the document no longer knows the code of {self.rule.title}, as its closing "
@@ -78,7 +88,12 @@ class Document(Subject):
 
         The author's text in a Markdown document that is there already is kept, wherever this one
         has none. If anything typed into it would still be lost, it is first copied, with a warning.
-        A file that is not one of our documents is refused.
+
+        Args:
+            path: The file.
+
+        Raises:
+            InputError: If a file is there that is not one of our documents, or as in `to_markdown`.
         """
         path = Path(path)
         is_html = path.suffix.lower() in HTML_SUFFIXES

@@ -57,7 +57,11 @@ class RuleDescription:
         return self.name.rpartition(":")[2]
 
     def stand_in(self) -> Any:
-        """Return a class with the rule's parameters and none of its code, to check values with."""
+        """Return a class with the rule's parameters and none of its code, to check values with.
+
+        Raises:
+            InputError: If a parameter's name or declaration is not allowed.
+        """
         from abm_hoi.agents import Organism
 
         for name in self.parameters:
@@ -70,7 +74,14 @@ class RuleDescription:
         return type("StandIn", (Organism,), declared)
 
     def check(self, organism: type | None) -> None:
-        """Refuse a class that is missing, or is not the one described."""
+        """Refuse a class that is missing, or is not the one described.
+
+        Args:
+            organism: The class that is to run.
+
+        Raises:
+            InputError: If it is None, or its code is not the code described.
+        """
         if organism is None:
             raise InputError(
                 f"the document describes the rule {self.title}, and no code in a document is ever "

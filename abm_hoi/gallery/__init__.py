@@ -16,6 +16,7 @@ from abm_hoi.errors import check_choice
 __all__ = ["NAMES", "setup"]
 
 NAMES = tuple(module.name.replace("_", "-") for module in pkgutil.iter_modules(__path__))
+"""The models, as `setup` and ``--example`` name them."""
 
 
 def setup(name: str, **changes: Any) -> dict[str, Any]:

@@ -232,6 +232,9 @@ class Sampled(Design):
         log: The parameters that are drawn on a log scale.
         integer: Those that are whole numbers, both ends included. A community's and a rule's
             whole-number parameters always are.
+
+    Raises:
+        InputError: If a range is not valid, or `log` or `integer` names none of them.
     """
 
     ranges: Mapping[str, Sequence[float]]
@@ -342,6 +345,9 @@ class Sobol(Sampled):
         second_order: Whether to add the points for the indices of pairs.
         log: The parameters that are drawn on a log scale.
         integer: Those that are whole numbers, both ends included.
+
+    Raises:
+        InputError: If a range or a setting is not valid.
     """
 
     samples: int = 64
@@ -380,6 +386,9 @@ class Morris(Sampled):
         levels: The number of values on the grid of each range; even.
         log: The parameters whose grid is on a log scale.
         integer: Those that are whole numbers, both ends included.
+
+    Raises:
+        InputError: If a range or a setting is not valid, or `levels` is odd.
     """
 
     trajectories: int = 20
@@ -418,6 +427,9 @@ class Latin(Sampled):
         samples: The number of points. Another number gives other points.
         log: The parameters that are drawn on a log scale.
         integer: Those that are whole numbers, both ends included.
+
+    Raises:
+        InputError: If a range or a setting is not valid.
     """
 
     samples: int = 100

@@ -32,8 +32,9 @@ class Study:
             had so many in all.
         keep_every: If given, each series is stored at every so many steps.
         model: What is fixed: a `Community`, or a table of parameters, ``steps`` and ``burn_in``.
-        design: Any `Design`. Each has a keyword too, as in a study file: ``sweep`` maps names to
-            values, ``sobol``, ``morris`` and ``latin`` take their class, and ``points`` a table.
+        design: Any `Design`.
+        **designs: A design by its key in a study file: ``sweep`` maps names to values, ``sobol``,
+            ``morris`` and ``latin`` take their class, and ``points`` a table.
 
     Raises:
         InputError: If a value is not allowed, or there are two designs.
@@ -187,6 +188,9 @@ class Study:
         Args:
             of_community: Whether a name such as ``radius`` is a community's, and so whole.
             whole: Further parameters that are whole numbers.
+
+        Raises:
+            InputError: If the range of a whole-number parameter does not end in whole numbers.
         """
         known = (*RUN_LENGTH, *whole)
         names = [n for n in self.varied if n in known or (of_community and is_whole(n))]
@@ -209,6 +213,9 @@ class Study:
         Args:
             table: The file's content, as `to_dict` gives it.
 
+        Returns:
+            The study.
+
         Raises:
             InputError: If a key is unknown, or a value is not allowed.
         """
@@ -220,6 +227,9 @@ class Study:
 
         Args:
             path: The file. Paths within it are relative to it.
+
+        Returns:
+            The study.
 
         Raises:
             InputError: If the file cannot be read, or describes no valid study.

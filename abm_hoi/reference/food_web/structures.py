@@ -29,6 +29,7 @@ STRUCTURES = (
     "reciprocal",
     "mutual_interference",
 )
+"""The ways in which `modify` can place its effects."""
 MAGNITUDE = 0.5
 MOST_FREQUENCY = 1_000
 MOST_STRENGTH = 1_000_000

@@ -53,7 +53,14 @@ class RunComparison:
         return pd.DataFrame(columns).rename_axis("species").reset_index()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the mean field over the run."""
+        """Draw the mean field over the run.
+
+        Args:
+            ax: Where to draw; by default in a new figure.
+
+        Returns:
+            The axes.
+        """
         from abm_hoi.viz.mean_field import draw_over_run
 
         return draw_over_run(self.trajectory.abundances, self.form, self.run.plot(ax), self.caveat)
@@ -61,17 +68,23 @@ class RunComparison:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SweepComparison:
-    """A sweep's results beside the mean field, against `parameter`, one of those `varied`.
+    """A sweep's results beside the mean field.
 
-    `points` has a row per setting: the varied parameters, `runs`, `extinct_share`, the agent
-    model's `mean_A`…, their standard errors `se_A`… and its median `period`, all over the runs
-    without extinction; then the mean field's `equilibrium_A`…, `equilibrium_period` and
-    `stability`, which is "none" where the species cannot coexist.
-
-    `curves` has the mean field's columns at finer steps of `parameter`. `onsets` has a row for each
-    value of it at which `stability` turns from `below` to `above`. Both are empty unless the
-    settings are all combinations of the values. `caveat` says at how many settings the mean field
-    is outside its range, and why at the first of them; it is None if there are none.
+    Attributes:
+        names: The species.
+        form: The mean field's form.
+        parameter: The varied parameter along which the two are compared.
+        varied: All the varied parameters.
+        points: A row per setting: the varied parameters, `runs`, `extinct_share`, the agent model's
+            `mean_A`…, their standard errors `se_A`… and its median `period` in steps, all over the
+            runs without extinction; then the mean field's `equilibrium_A`…, `equilibrium_period`
+            and `stability`, which is "none" where the species cannot coexist.
+        curves: The mean field's columns at finer steps of `parameter`. It is empty, as `onsets`
+            is, unless the settings are all combinations of the values.
+        onsets: A row for each value of `parameter` at which `stability` turns from `below` to
+            `above`.
+        caveat: At how many settings the mean field is outside its range, and why at the first of
+            them; None if there are none.
     """
 
     names: tuple[str, ...]
@@ -88,7 +101,11 @@ class SweepComparison:
         return self.points.copy()
 
     def plot(self) -> "Figure":
-        """Draw a panel for each species' mean, and one for the period."""
+        """Draw a panel for each species' mean, and one for the period.
+
+        Returns:
+            The figure.
+        """
         from abm_hoi.viz.mean_field import draw_over_sweep
 
         return draw_over_sweep(

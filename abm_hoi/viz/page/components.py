@@ -39,6 +39,9 @@ def Grid(
         pair: The (winner, loser) whose field lies under the agents.
         under: What else lies there: ``"trail.NAME"``, ``"habitat"`` or ``"none"``.
         trait: The trait that colours the agents; by default their species does.
+
+    Raises:
+        InputError: If the model has no such pair, map or trait.
     """
     pairs = list(model.community.modified_pairs)
     if pair is not None and pair not in pairs:
@@ -49,7 +52,11 @@ def Grid(
 
 @solara.component
 def Abundances(model: Engine) -> None:
-    """Show the latest abundances and the events, with the mean field dashed."""
+    """Show the latest abundances and the events, with the mean field dashed.
+
+    Args:
+        model: The model.
+    """
     update_counter.get()
     with solara.Div(style={"height": "100%", "display": "grid", "grid-template-rows": _ROWS}):
         panels.use_abundances(model, collected(model))
@@ -58,7 +65,16 @@ def Abundances(model: Engine) -> None:
 
 @solara.component
 def PhasePortrait(model: Engine, across: str | None = None, up: str | None = None) -> None:
-    """Show the species `up` against the species `across`, by default the first two."""
+    """Show one species' abundance against another's.
+
+    Args:
+        model: The model.
+        across: The species on the horizontal axis; by default the first.
+        up: The species on the vertical axis; by default the second.
+
+    Raises:
+        InputError: If the model has no such species.
+    """
     across, up = _species(model, across, 0), _species(model, up, 1)
     update_counter.get()
     with solara.Div(style={"max-width": "400px"}):
@@ -67,7 +83,15 @@ def PhasePortrait(model: Engine, across: str | None = None, up: str | None = Non
 
 @solara.component
 def Verdict(model: Engine, species: str | None = None) -> None:
-    """Announce an extinction, and say whether `species`, by default the first, cycles."""
+    """Announce an extinction, and say whether a species cycles.
+
+    Args:
+        model: The model.
+        species: The species to test; by default the first.
+
+    Raises:
+        InputError: If the model has no such species.
+    """
     species = _species(model, species, 0)
     update_counter.get()
     panels.use_verdict(model, collected(model), species)
