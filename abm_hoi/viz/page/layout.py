@@ -38,6 +38,9 @@ def Page(
         organism: The agents' class, a subclass of `Organism`.
         parameters: Values of the rule's parameters and the community's, by name.
 
+    Raises:
+        InputError: If the rule, a parameter, the seed or the engine is not allowed.
+
     >>> Page.widget(community=Community(), seed=1)  # in Jupyter  # doctest: +SKIP
     """
     arguments = community, seed, engine, organism, parameters
