@@ -1,9 +1,10 @@
 """Agent-based models of higher-order interactions in ecology.
 
->>> import abm_hoi
->>> run = abm_hoi.simulate(beta=-25, omega=0.01, radius=30, seed=1)
->>> list(run.abundances)
-['A', 'B', 'C']
+Examples:
+    >>> import abm_hoi
+    >>> run = abm_hoi.simulate(beta=-25, omega=0.01, radius=30, seed=1)
+    >>> list(run.abundances)
+    ['A', 'B', 'C']
 """
 
 import lazy_loader

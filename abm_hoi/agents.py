@@ -53,10 +53,11 @@ class Organism(CellAgent):
         species: Its species.
         cell: The empty cell that it starts in.
 
-    >>> class Truce(Organism):
-    ...     def win_chance(self, other):
-    ...         return 0.0 if self.model.tick < 100 else super().win_chance(other)
-    >>> run = abm_hoi.simulate(organism=Truce, seed=1)  # doctest: +SKIP
+    Examples:
+        >>> class Truce(Organism):
+        ...     def win_chance(self, other):
+        ...         return 0.0 if self.model.tick < 100 else super().win_chance(other)
+        >>> run = abm_hoi.simulate(organism=Truce, seed=1)  # doctest: +SKIP
     """
 
     model: Surroundings

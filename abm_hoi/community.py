@@ -74,8 +74,9 @@ class Community:
     Raises:
         InputError: If a value is not allowed, or a name is no species'.
 
-    >>> Community().with_parameters(beta=-25, **{"initial.A": 100}).parameters["beta.C.A.B"]
-    -25.0
+    Examples:
+        >>> Community().with_parameters(beta=-25, **{"initial.A": 100}).parameters["beta.C.A.B"]
+        -25.0
     """
 
     species: Sequence[Species] = _PAPER_SPECIES

@@ -86,8 +86,8 @@ class CycleVerdict:
         """Return the verdict as plain values.
 
         Returns:
-            What ``abm-hoi ssa --json`` prints. "detectable" is filled only without a cycle,
-            and an amplitude there is None if no sine of that period would be found.
+            What ``abm-hoi ssa --json`` prints. "detectable" is filled only without a cycle, and an
+                amplitude there is None if no sine of that period would be found.
         """
         series, test, parts = self.series, self.test, self.test.decomposition
         first, last = (str(time).removesuffix(" 00:00:00") for time in parts.series.index[[0, -1]])

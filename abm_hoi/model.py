@@ -36,10 +36,11 @@ class HOIModel(Engine):
     Raises:
         InputError: If a value is not allowed, or the grid has more than a million cells.
 
-    >>> model = HOIModel(beta=-25, width=50, height=50, initial=20, seed=1)
-    >>> model.step()
-    >>> model.datacollector.get_model_vars_dataframe().shape
-    (2, 3)
+    Examples:
+        >>> model = HOIModel(beta=-25, width=50, height=50, initial=20, seed=1)
+        >>> model.step()
+        >>> model.datacollector.get_model_vars_dataframe().shape
+        (2, 3)
     """
 
     def __init__(

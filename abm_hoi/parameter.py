@@ -24,8 +24,9 @@ class Parameter:
     Raises:
         InputError: If the default is of another type, or outside the limits.
 
-    >>> class Mortal(abm_hoi.Organism):  # doctest: +SKIP
-    ...     lifespan = Parameter(500, "Steps that an agent lives", low=1)
+    Examples:
+        >>> class Mortal(abm_hoi.Organism):  # doctest: +SKIP
+        ...     lifespan = Parameter(500, "Steps that an agent lives", low=1)
     """
 
     def __init__(

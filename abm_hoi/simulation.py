@@ -188,9 +188,10 @@ def simulate(
         InputError: If a value is not allowed, or the engine is ``"compiled"`` and the rule does
             not compile.
 
-    >>> run = simulate(beta=-25, omega=0.01, radius=30, seed=1)
-    >>> run.abundances.shape
-    (30000, 3)
+    Examples:
+        >>> run = simulate(beta=-25, omega=0.01, radius=30, seed=1)
+        >>> run.abundances.shape
+        (30000, 3)
     """
     community, values = settle(community, organism, parameters)
     steps, burn_in = check_length(steps, burn_in, len(community.species))

@@ -131,8 +131,8 @@ class MonteCarloTest:
             period: The sine's period in samples, from 2 to half the series.
 
         Returns:
-            Half the distance from trough to crest, in the series' units; with several channels,
-            in standard deviations of each. Infinite if no sine of that period would be found.
+            Half the distance from trough to crest, in the series' units; with several channels, in
+                standard deviations of each. Infinite if no sine of that period would be found.
 
         Raises:
             SSAError: If the period is out of range, or the test used the data's own EOFs.
@@ -228,10 +228,11 @@ def monte_carlo(
         SSAError: If the series is too short, constant or not numeric, if a setting is out of
             range, or if the work would pass a limit.
 
-    >>> wave = np.sin(2 * np.pi * np.arange(500) / 20)
-    >>> noise = RedNoise(0.7).sample(500, count=1, seed=1)[0]
-    >>> [round(period) for period in monte_carlo(wave + noise, 50, seed=1).significant_periods]
-    [20]
+    Examples:
+        >>> wave = np.sin(2 * np.pi * np.arange(500) / 20)
+        >>> noise = RedNoise(0.7).sample(500, count=1, seed=1)[0]
+        >>> [round(period) for period in monte_carlo(wave + noise, 50, seed=1).significant_periods]
+        [20]
     """
     record = read(series)
     if window is None:

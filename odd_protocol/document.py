@@ -149,8 +149,9 @@ def describe(
     Raises:
         InputError: If the model would not run.
 
-    >>> describe(beta=-25, seed=1, purpose="Does C calm the cycle?").steps
-    30000
+    Examples:
+        >>> describe(beta=-25, seed=1, purpose="Does C calm the cycle?").steps
+        30000
     """
     model = parameters.pop("community", None) if model is None else model
     rule = describe_rule(organism)
@@ -187,7 +188,8 @@ def read(path: files.PathLike) -> Document:
     Raises:
         InputError: If it is no document of ours, or its tables describe no model.
 
-    >>> abm_hoi.simulate(**read("ODD.md").setup())  # doctest: +SKIP
+    Examples:
+        >>> abm_hoi.simulate(**read("ODD.md").setup())  # doctest: +SKIP
     """
     text = files.read_text(path)
     with _naming(path):

@@ -36,10 +36,11 @@ class CompiledHOIModel(Engine):
     Raises:
         InputError: If a value is not allowed, or the rule does not compile.
 
-    >>> model = CompiledHOIModel(beta=-25, ticks_per_step=100, seed=1)
-    >>> model.step()
-    >>> model.tick
-    100
+    Examples:
+        >>> model = CompiledHOIModel(beta=-25, ticks_per_step=100, seed=1)
+        >>> model.step()
+        >>> model.tick
+        100
     """
 
     def __init__(

@@ -49,9 +49,10 @@ def detect_in_agents(
     Raises:
         InputError: If an argument is out of range, or the agents sown would not fit the grid.
 
-    >>> found = detect_in_agents(beta=-25, seed=1)
-    >>> found.species["A"].hoi_detected
-    True
+    Examples:
+        >>> found = detect_in_agents(beta=-25, seed=1)
+        >>> found.species["A"].hoi_detected
+        True
     """
     from abm_hoi.compiled import CompiledHOIModel  # Mesa is slow to import, and `detect` needs none
 

@@ -66,10 +66,11 @@ def detect(
         InputError: If a column is missing, a count or response is negative or no number, or the
             table or an argument is past its limit.
 
-    >>> from abm_hoi.reference import annual_plants
-    >>> found = detect(annual_plants.experiment(), response="seeds_per_capita", seed=1)
-    >>> found.species["late"].hoi_detected
-    True
+    Examples:
+        >>> from abm_hoi.reference import annual_plants
+        >>> found = detect(annual_plants.experiment(), response="seeds_per_capita", seed=1)
+        >>> found.species["late"].hoi_detected
+        True
     """
     level = check_number("level", level, 1e-6, 0.5)
     if check_whole("bootstraps", bootstraps, 0, MOST_BOOTSTRAPS):

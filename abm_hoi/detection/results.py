@@ -77,7 +77,7 @@ class Detection:
 
         Returns:
             A row per ``focal`` species, with its verdict, each model's errors, and the
-            ``detectable_effect``.
+                ``detectable_effect``.
         """
         rows = [
             {"focal": name, **_verdict(one), "pairs_tested": len(one.pairs)}

@@ -2,9 +2,10 @@
 
 Each module has a rule, and `SETUP`: the arguments of `abm_hoi.simulate` that show it best.
 
->>> import abm_hoi
->>> from abm_hoi import gallery
->>> run = abm_hoi.simulate(**gallery.setup("contact-process"), spread=2.0, seed=1)
+Examples:
+    >>> import abm_hoi
+    >>> from abm_hoi import gallery
+    >>> run = abm_hoi.simulate(**gallery.setup("contact-process"), spread=2.0, seed=1)
 """
 
 import pkgutil

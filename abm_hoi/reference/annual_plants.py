@@ -3,8 +3,9 @@
 The model and the virtual experiment of Kleinhesselink et al., "Mechanisms underlying higher
 order interactions: from quantitative definitions to ecological processes" (Eqs. 6 to 9).
 
->>> grow({"early": 1, "mid": 1, "late": 1}).seeds.round(1).tolist()
-[41.2, 59.0, 82.6]
+Examples:
+    >>> grow({"early": 1, "mid": 1, "late": 1}).seeds.round(1).tolist()
+    [41.2, 59.0, 82.6]
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -172,8 +173,8 @@ def experiment(plants: Sequence[Plant] = PLANTS) -> pd.DataFrame:
 
     Returns:
         A table for `abm_hoi.detection.detect`, with a row for each species of a plot that has at
-        most two species as neighbours: ``focal``, an ``n_`` column per species that counts those
-        neighbours, and ``seeds_per_capita``.
+            most two species as neighbours: ``focal``, an ``n_`` column per species that counts
+            those neighbours, and ``seeds_per_capita``.
 
     Raises:
         InputError: If `plants` is not one to six `Plant` of different names.

@@ -154,7 +154,7 @@ class Outcome:
 
         Returns:
             A row per ``variable``: its ``final`` value, its ``min`` and ``max`` on the cycle, and
-            its ``extinction_time``.
+                its ``extinction_time``.
         """
         final = pd.concat([self.abundances, self.modifiers])
         turn = self.cycle.to_frame().iloc[:, 1:] if self.cycle else None

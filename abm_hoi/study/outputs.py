@@ -88,8 +88,8 @@ def cv(run: Run | pd.DataFrame) -> dict[str, float]:
         run: A run, or a table with a column for each series.
 
     Returns:
-        The coefficient of variation by name: the standard deviation, with divisor n − 1, over
-        the mean. It is NaN unless the mean is positive.
+        The coefficient of variation by name: the standard deviation, with divisor n − 1, over the
+            mean. It is NaN unless the mean is positive.
     """
     return _of_each(
         run, lambda x: x.std(ddof=1) / x.mean() if x.size > 1 and x.mean() > 0 else math.nan
@@ -149,7 +149,7 @@ def correlation_length(run: Run) -> dict[str, float]:
 
     Returns:
         The length in cells by species: 0 if adjacent cells are not correlated, within three
-        standard errors, and NaN if it is absent, everywhere, or correlated over half the grid.
+            standard errors, and NaN if it is absent, everywhere, or correlated over half the grid.
 
     Raises:
         InputError: If `run` has no grid.

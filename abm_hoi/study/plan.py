@@ -39,8 +39,10 @@ class Study:
     Raises:
         InputError: If a value is not allowed, or there are two designs.
 
-    >>> Study(model={"omega": 0.01}, sweep={"beta": [-25, 0], "radius": [3, 30]}, replicates=5).size
-    20
+    Examples:
+        >>> sweep = {"beta": [-25, 0], "radius": [3, 30]}
+        >>> Study(model={"omega": 0.01}, sweep=sweep, replicates=5).size
+        20
     """
 
     name: str

@@ -108,9 +108,9 @@ class Results:
         """Average the replicates.
 
         Returns:
-            A row per point: its values, its number of ``runs``, the ``extinct_share`` of them,
-            each output's mean, and in ``<output>_ci`` the half-width of its 95% interval
-            (Student's t).
+            A row per point: its values, its number of ``runs``, the ``extinct_share`` of them, each
+                output's mean, and in ``<output>_ci`` the half-width of its 95% interval (Student's
+                t).
         """
         points = self.runs.groupby("point")
         table = points[list(self.study.varied)].first().assign(runs=points.size())
@@ -126,8 +126,8 @@ class Results:
 
         Returns:
             A row per point. ``red_noise_<name>`` is the surrogates' mean, and
-            ``red_noise_p95_<name>`` their 95th percentile. There are no rows if the study
-            varies ``steps`` over more than eight values.
+                ``red_noise_p95_<name>`` their 95th percentile. There are no rows if the study
+                varies ``steps`` over more than eight values.
 
         Raises:
             InputError: If a name is not that of a series.
@@ -211,7 +211,7 @@ class Results:
 
         Returns:
             A column per series, indexed by ``step``; for several runs by ``run`` (the row of
-            `runs`) and ``step``.
+                `runs`) and ``step``.
 
         Raises:
             InputError: If the series are not stored and the run cannot be made again.

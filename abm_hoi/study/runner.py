@@ -70,9 +70,12 @@ def run_study(
             of other code, or is in use.
         OSError: If the disk or the Dask scheduler fails. The finished runs are kept.
 
-    >>> study = Study(model={"steps": 500, "burn_in": 0}, sweep={"beta": [-25, 0]}, replicates=3)
-    >>> len(run_study(study, workers=1).runs)
-    6
+    Examples:
+        >>> study = Study(
+        ...     model={"steps": 500, "burn_in": 0}, sweep={"beta": [-25, 0]}, replicates=3
+        ... )
+        >>> len(run_study(study, workers=1).runs)
+        6
     """
     driver = driver_of(study, model, organism)
     driver.check()

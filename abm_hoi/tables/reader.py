@@ -42,9 +42,9 @@ def read_table(
 
     Returns:
         The table. A column of numbers is int64 or float64; any other, dates included, is trimmed
-        text. Missing values are NaN. The index is each row's number in the file, for messages to
-        cite. Columns without a name are "column 1", "column 2" and so on, and
-        ``frame.attrs["header"]`` says whether any had one.
+            text. Missing values are NaN. The index is each row's number in the file, for messages
+            to cite. Columns without a name are "column 1", "column 2" and so on, and
+            ``frame.attrs["header"]`` says whether any had one.
 
     Raises:
         InputError: If the file cannot be read, is too large or can mean two things, or if no row

@@ -48,7 +48,8 @@ def write_video(
     Raises:
         InputError: If a value is not allowed, or the run does not repeat from its seed.
 
-    >>> write_video(abm_hoi.simulate(beta=-25, omega=0.01), "run.gif")  # doctest: +SKIP
+    Examples:
+        >>> write_video(abm_hoi.simulate(beta=-25, omega=0.01), "run.gif")  # doctest: +SKIP
     """
     suffix = check_video(path, frames)
     if trait is not None:

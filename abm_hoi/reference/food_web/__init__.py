@@ -1,10 +1,11 @@
 """Food webs with structured interaction modifications (Terry, Bonsall & Morris 2025).
 
->>> from abm_hoi.reference import food_web
->>> web = food_web.niche_web(seed=1)
->>> modified = food_web.modify(web, structure="mutual_interference", frequency=10, seed=2)
->>> modified.measures()["covariance"] < 0
-True
+Examples:
+    >>> from abm_hoi.reference import food_web
+    >>> web = food_web.niche_web(seed=1)
+    >>> modified = food_web.modify(web, structure="mutual_interference", frequency=10, seed=2)
+    >>> modified.measures()["covariance"] < 0
+    True
 """
 
 from abm_hoi.reference.food_web.critical import CriticalStrength, critical_strength

@@ -112,9 +112,10 @@ def critical_strength(
         InputError: If an argument is unknown or out of range, or no scenario has the orders asked
             for.
 
-    >>> found = critical_strength(scenarios="random", species=10, seed=1, workers=1)
-    >>> list(found.to_frame()["order"])
-    [2, 3, 4]
+    Examples:
+        >>> found = critical_strength(scenarios="random", species=10, seed=1, workers=1)
+        >>> list(found.to_frame()["order"])
+        [2, 3, 4]
     """
     names = [check_choice("scenario", s, SCENARIOS) for s in several("scenarios", scenarios)]
     wanted = [check_whole("order", each, 2, 4) for each in several("orders", orders)]

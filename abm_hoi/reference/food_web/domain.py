@@ -69,14 +69,15 @@ def feasibility(
 
     Returns:
         The estimate, with a warning if it is not `reliable`. A singular matrix gives 0, and one too
-        near singular to tell gives NaN.
+            near singular to tell gives NaN.
 
     Raises:
         InputError: If `matrix` is no square array of finite numbers, or an argument is past its
             limit.
 
-    >>> round(feasibility(-np.eye(60)).omega, 6)
-    0.5
+    Examples:
+        >>> round(feasibility(-np.eye(60)).omega, 6)
+        0.5
     """
     rng = np.random.default_rng(settle_seed(seed))
     result = estimate(_check_matrix(matrix), check_samples(samples), rng)

@@ -54,8 +54,9 @@ def read_web(
     Raises:
         InputError: If the source cannot be read as a web, or has more than 500 species.
 
-    >>> read_web([[0, 1, 1], [0, 0, 1], [0, 0, 0]])
-    <FoodWeb of 3 species and 3 links, without strengths>
+    Examples:
+        >>> read_web([[0, 1, 1], [0, 0, 1], [0, 0, 0]])
+        <FoodWeb of 3 species and 3 links, without strengths>
     """
     if isinstance(source, str | os.PathLike):
         # A strength of -9 beside weak ones is self-regulation, and no code for a missing value.

@@ -77,7 +77,8 @@ class ModifiedWeb:
 
         Returns:
             The ``connectance``, ``non_trophic_connectance``, ``non_trophic_variance``,
-            ``degree_heterogeneity``, ``correlation``, ``covariance`` and ``leading_eigenvalue``.
+                ``degree_heterogeneity``, ``correlation``, ``covariance`` and
+                ``leading_eigenvalue``.
         """
         return measures.measure(self.trophic, self.non_trophic)
 

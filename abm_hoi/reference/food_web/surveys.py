@@ -66,7 +66,7 @@ class Survey:
 
         Returns:
             A row per structure and frequency: each measure's mean, and its standard error
-            (``_se``).
+                (``_se``).
         """
         cells = self.table.groupby(_CELL, sort=False)
         columns = {"webs": cells.size(), "modifications": cells["modifications"].mean()}
@@ -149,9 +149,10 @@ def survey(
         InputError: If an argument is unknown or out of range, `species` or `connectance` is given
             with a `web`, or there would be more than a million matrices.
 
-    >>> found = survey(structures="far", frequencies=10, webs=5, seed=1, workers=1)
-    >>> len(found.to_frame())
-    5
+    Examples:
+        >>> found = survey(structures="far", frequencies=10, webs=5, seed=1, workers=1)
+        >>> len(found.to_frame())
+        5
     """
     if web is not None and (species, connectance) != (None, None):
         raise InputError("species and connectance are for niche webs; your own web has its own")

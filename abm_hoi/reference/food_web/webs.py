@@ -71,7 +71,7 @@ class FoodWeb:
 
         Returns:
             A row per link: ``resource``, ``consumer``, and with strengths the effects
-            ``on_resource`` and ``on_consumer``.
+                ``on_resource`` and ``on_consumer``.
         """
         resource, consumer = self.links.T
         names = np.array(self.names, dtype=object)
@@ -113,8 +113,9 @@ def niche_web(
     Raises:
         InputError: If an argument is out of range, or no such web is found.
 
-    >>> len(niche_web(species=20, seed=1).names)
-    20
+    Examples:
+        >>> len(niche_web(species=20, seed=1).names)
+        20
     """
     law = law_of(strengths)
     rng = np.random.default_rng(settle_seed(seed))

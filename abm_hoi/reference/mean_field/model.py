@@ -57,8 +57,9 @@ class MeanField:
         InputError: If a value is not allowed, the community has a map, or the rule reads what a
             mean field cannot know, such as a trait. The message names the file and the line.
 
-    >>> MeanField(beta=-25).equilibrium().abundances.round(1).tolist()
-    [361.9, 271.1, 101.0]
+    Examples:
+        >>> MeanField(beta=-25).equilibrium().abundances.round(1).tolist()
+        [361.9, 271.1, 101.0]
     """
 
     def __init__(

@@ -50,8 +50,9 @@ class Replicator:
     Raises:
         InputError: If a field is out of range, or a perturbed chance is not from 0 to 1.
 
-    >>> Replicator(3, perturbations=[(1, 2, 0.1)]).equilibrium()
-    <Equilibrium, stable: x1 0.29412, x2 0.29412, x3 0.41176>
+    Examples:
+        >>> Replicator(3, perturbations=[(1, 2, 0.1)]).equilibrium()
+        <Equilibrium, stable: x1 0.29412, x2 0.29412, x3 0.41176>
     """
 
     species: int = 3
@@ -135,7 +136,7 @@ class Replicator:
 
         Returns:
             That equilibrium, which may lack some species. Where it is not `unique`, it is one with
-            as many species as any, and it is "neutral".
+                as many species as any, and it is "neutral".
         """
         return self._linearised(game.optimum(self._advantage)[0])
 
@@ -160,9 +161,9 @@ class Replicator:
 
         Returns:
             An outcome of the kind "stable_coexistence" or "stable_boundary" (some species are
-            lost); "neutral_oscillation", in which pairwise densities circle for ever and
-            `abundances` are their means over time; or "undecided", where there are many equilibria
-            to end at.
+                lost); "neutral_oscillation", in which pairwise densities circle for ever and
+                `abundances` are their means over time; or "undecided", where there are many
+                equilibria to end at.
         """
         present = self._start > 0
         densities = np.zeros(self.species)
@@ -192,8 +193,9 @@ class Replicator:
         Raises:
             InputError: If there are none, an argument is wrong, or there are more than 101 species.
 
-        >>> Replicator(3).perturbations_for([5, 5, 7])
-        [(1, 2, 0.1)]
+        Examples:
+            >>> Replicator(3).perturbations_for([5, 5, 7])
+            [(1, 2, 0.1)]
         """
         check_whole("the number of species to steer", self.species, 2, MOST_STEERED)
         target = self._check_densities("wanted", densities)

@@ -52,8 +52,9 @@ class SlowModifier:
     Raises:
         InputError: If a field has the wrong shape or is out of range, or an HOI names no species.
 
-    >>> SlowModifier.three_species(beta=-3, omega=1).outcome()
-    <Outcome limit_cycle: A, B, C, period 3.6049>
+    Examples:
+        >>> SlowModifier.three_species(beta=-3, omega=1).outcome()
+        <Outcome limit_cycle: A, B, C, period 3.6049>
     """
 
     alpha: Any
@@ -169,7 +170,7 @@ class SlowModifier:
 
         Returns:
             The abundances and modifiers at even times from 0. If growth becomes unbounded it ends
-            there, with a warning.
+                there, with a warning.
 
         Raises:
             InputError: If an argument is out of range, or the run is too long for the solver.
@@ -185,8 +186,8 @@ class SlowModifier:
 
         Returns:
             An outcome of the kind "stable_coexistence", "limit_cycle", "one_survivor",
-            "two_survivors", "several_survivors" (three or more, but not all), "unbounded" or
-            "undecided".
+                "two_survivors", "several_survivors" (three or more, but not all), "unbounded" or
+                "undecided".
 
         Raises:
             InputError: If `horizon` is not from 1e-9 to 1e15.
@@ -230,8 +231,8 @@ class SlowModifier:
 
         Returns:
             A row per change: ``beta`` (if `betas` are given), the position of the ``equilibrium``
-            in `equilibria`, ``omega``, the ``period`` born there, and whether it is
-            ``stable_above`` that speed.
+                in `equilibria`, ``omega``, the ``period`` born there, and whether it is
+                ``stable_above`` that speed.
 
         Raises:
             InputError: If a strength is out of range.

@@ -71,7 +71,7 @@ class RegimeMap(Generic[Model]):
 
         Returns:
             A row per cell: ``beta``, ``omega``, ``outcome``, ``survivors``, ``period``, and each
-            species' time of extinction.
+                species' time of extinction.
         """
         names = np.array(self.model.names)
         times = self.extinction_times.reshape(-1, len(names))

@@ -41,7 +41,8 @@ def Page(
     Raises:
         InputError: If the rule, a parameter, the seed or the engine is not allowed.
 
-    >>> Page.widget(community=Community(), seed=1)  # in Jupyter  # doctest: +SKIP
+    Examples:
+        >>> Page.widget(community=Community(), seed=1)  # in Jupyter  # doctest: +SKIP
     """
     arguments = community, seed, engine, organism, parameters
     session = solara.use_memo(lambda: Session(*arguments), list(arguments))
