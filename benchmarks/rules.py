@@ -86,7 +86,7 @@ class Crowded(Organism):
             super().step()
 
 
-class Wary(Organism):
+class Cautious(Organism):
     """Compares m with a threshold, so the whole field is computed in every step."""
 
     def reproduce_or_move(self, target):
@@ -94,7 +94,7 @@ class Wary(Organism):
             super().reproduce_or_move(target)
 
 
-RULES, COSTLY = [Sheltered, Mortal, Heritable, Hungry, Unlucky, Seasonal], [Crowded, Wary]
+RULES, COSTLY = [Sheltered, Mortal, Heritable, Hungry, Unlucky, Seasonal], [Crowded, Cautious]
 FIRST_RUN = """
 import sys, time
 sys.path.insert(0, {folder!r})
