@@ -1,9 +1,9 @@
 """Approximate Bayesian computation on a table of summaries, with a row for each run.
 
 A regression turns the many summaries into one estimate per parameter (semi-automatic ABC). The
-runs whose estimates are nearest the data's, shifted along a local line, are the posterior sample
-(regression adjustment). Whatever is learned from the runs is applied to a run only by a fit that
-has not seen it, so each can stand in for the data, and the checks cost no further runs.
+runs whose estimates are nearest the data's, shifted and scaled along local lines, are the posterior
+sample (regression adjustment). A run is estimated only by fits that have not seen it, so each can
+stand in for the data, and the checks cost no further runs.
 """
 
 from collections.abc import Iterator, Sequence
@@ -94,15 +94,27 @@ class Posterior:
 
     def _adjusted(self, estimates: Floats, nearest: NDArray[np.int64]) -> Floats:
         x, y = self._regression.held_out[nearest], self._shares[nearest]
-        x_mean, y_mean = (each.mean(axis=1, keepdims=True) for each in (x, y))
         size, count = x.shape[1:]
-        dx, dy = x - x_mean, y - y_mean
-        slopes = np.linalg.solve(dx.mT @ dx + 1e-9 * np.eye(count), dx.mT @ dy)
-        # The line is not followed beyond the runs that it was fitted to.
+        centre = x.mean(axis=1, keepdims=True)
+        # A line is not followed beyond the runs that it was fitted to.
         at = estimates[:, None].clip(x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True))
+        x, at = x - centre, at - centre
+        solver = np.linalg.solve(x.mT @ x + 1e-9 * np.eye(count), x.mT)
+        level, slopes = y.mean(axis=1, keepdims=True), solver @ y
+        residuals = y - level - x @ slopes
+
+        # The scatter may change among the neighbours too. James and Stein's factor keeps only as
+        # much of that trend as chance would not give.
+        scatter = np.abs(residuals) + 1e-12
+        scatter = scatter / scatter.mean(axis=1, keepdims=True) - 1
+        trend = solver @ scatter
+        by_chance = count * scatter.var(axis=1, keepdims=True)
+        explained = ((x @ trend) ** 2).sum(axis=1, keepdims=True)
+        trend *= np.maximum(1 - by_chance / (explained + 1e-300), 0)
+        residuals *= np.exp(((at - x) @ trend).clip(-1.5, 1.5))
+
         # Residuals understate the error of a prediction by the coefficients that were fitted.
-        residuals = (dy - dx @ slopes) * np.sqrt((size + count + 1) / (size - count - 1))
-        drawn = y_mean + (at - x_mean) @ slopes + residuals
+        drawn = level + at @ slopes + residuals * np.sqrt((size + count + 1) / (size - count - 1))
         return 1 - np.abs(1 - np.abs(drawn) % 2)  # reflected at the ends of the range
 
 
