@@ -20,10 +20,6 @@ _MOST_PAIRS = 15
 
 def render(fit: Calibration) -> str:
     """Return the report as HTML."""
-    lead = (
-        f"{len(fit.observed):,} rows of {', '.join(fit.observed)}, {fit.every:,} steps apart, "
-        f"against {fit.results.count:,} runs of {fit.results.model}."
-    )
     sections = [
         ("What the data say", _estimates(fit)),
         ("Which description?", _comparison(fit)),
@@ -32,7 +28,7 @@ def render(fit: Calibration) -> str:
         ("Checks", _checks(fit)),
         ("What was run", _methods(fit)),
     ]
-    return document.render(fit.results.study.name, lead, sections)
+    return document.render(fit.results.study.name, wording.lead(fit), sections)
 
 
 def _estimates(fit: Calibration) -> list[Block]:

@@ -1,27 +1,24 @@
 """Figures of a calibration: posteriors, pairs of parameters, checks, and the data over runs."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from abm_hoi.errors import check_choice
+from abm_hoi.study import Calibration
+from abm_hoi.study.calibration import wording
 from abm_hoi.viz import style
 from abm_hoi.viz.sensitivity import FIRST_ORDER as LIGHT
 from abm_hoi.viz.sensitivity import TOTAL as DARK
-
-if TYPE_CHECKING:
-    from abm_hoi.study import Calibration
 
 _BINS = 24
 _MOST_POINTS = 500
 
 
-def draw_posterior(fit: "Calibration", name: str, ax: Axes | None = None) -> Axes:
+def draw_posterior(fit: Calibration, name: str, ax: Axes | None = None) -> Axes:
     """Draw a parameter's posterior as a multiple of its prior, over the whole range."""
-    from abm_hoi.study.calibration.wording import TOLD
-
     check_choice("parameter", name, fit.prior.names)
     ax, row = style.axes(ax, (4.5, 3)), fit.table.loc[name]
     is_whole = name in fit.prior.whole
@@ -34,7 +31,7 @@ def draw_posterior(fit: "Calibration", name: str, ax: Axes | None = None) -> Axe
     if fit.adequate:
         found = np.histogram(fit.samples[name], edges)[0] / len(fit.samples)
         ratios = found / np.diff(fit.prior.shares(name, edges))
-        is_told = row["learned"] >= TOLD
+        is_told = wording.is_told(fit, name)
         ax.stairs(ratios, edges - is_whole / 2, fill=True, color=LIGHT if is_told else "#D4D4D4")
         title = f"learned {row['learned']:.0%}" if is_told else "cannot be told"
         if is_told:
@@ -46,14 +43,14 @@ def draw_posterior(fit: "Calibration", name: str, ax: Axes | None = None) -> Axe
     return ax
 
 
-def draw_pair(fit: "Calibration", pair: tuple[str, str], ax: Axes) -> None:
+def draw_pair(fit: Calibration, pair: tuple[str, str], ax: Axes) -> None:
     """Draw the posterior's draws of two parameters."""
     one, other = pair
     ax.scatter(fit.samples[one], fit.samples[other], 9, DARK, alpha=0.5, linewidths=0)
     ax.set(**_axis(fit, one, "x"), **_axis(fit, other, "y"))
 
 
-def draw_recovery(fit: "Calibration", name: str, ax: Axes) -> None:
+def draw_recovery(fit: Calibration, name: str, ax: Axes) -> None:
     """Draw the held-out runs' estimates of a parameter against their truths."""
     runs, ends = fit.held_out[name].head(_MOST_POINTS), fit.prior.ranges[name]
     ax.scatter(runs["truth"], runs["median"], 7, DARK, alpha=0.45, linewidths=0)
@@ -72,7 +69,7 @@ def draw_over_runs(data: pd.Series, runs: pd.DataFrame, colour: str, ax: Axes) -
     ax.margins(x=0)
 
 
-def _axis(fit: "Calibration", name: str, letter: str) -> dict[str, Any]:
+def _axis(fit: Calibration, name: str, letter: str) -> dict[str, Any]:
     (low, high), margin = fit.prior.ranges[name], 0.5 * (name in fit.prior.whole)
     return {
         f"{letter}scale": "log" if name in fit.prior.log else "linear",

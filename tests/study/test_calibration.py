@@ -107,7 +107,7 @@ def test_data_that_no_run_resembles_get_no_estimate(fit, y):
     assert not other.adequate
     assert other.table.drop(columns="coverage").isna().all(axis=None)
     assert other.samples.empty
-    assert str(other).startswith("No simulated run resembles the data")
+    assert "No simulated run resembles the data" in str(other)
 
 
 def test_an_estimate_at_the_end_of_its_range_says_so(fit):
@@ -199,7 +199,7 @@ def test_the_pairwise_rival_lacks_only_the_modification():
     ranges = {"beta": [-9, 0], "alpha.C.A": [0.2, 0.4], "initial.A": [9, 99]}
     study = Study(model=fixed, latin=Latin(ranges))
     full, rival = descriptions.with_and_without_modification(driver_of(study))
-    freed = {"alpha.A.B": (-0.6, 0.6), "alpha.B.C": (0, 0.6), "alpha.C.A": (0.2, 0.4)}
+    freed = {"alpha.A.B": (0, 0.6), "alpha.B.C": (0, 0.6), "alpha.C.A": (0.2, 0.4)}
     assert rival.design.ranges == freed | {"initial.A": (9, 99)}
     assert full.design.ranges == rival.design.ranges | {"beta": (-9, 0)}
     assert (rival.community.modifications, rival.community.trails[0].omega) == ((), 0.2)
@@ -313,6 +313,7 @@ def files(tmp_path):
     Study(model=SMALL, latin=Latin({"reproduction": [0.02, 0.3]})).to_toml(tmp_path / "study.toml")
     table = simulate(steps=60, seed=1, **SMALL).to_frame().iloc[4::5].drop(index=24)
     table.to_csv(tmp_path / "data.csv", index=False)
+    table.assign(plot=3, notes=list("abcdefghijk")).to_csv(tmp_path / "noted.csv", index=False)
     table.rename(columns={"A": "vole"}).assign(step=range(11), rain=0.5).rename(
         columns={"step": "day"}
     ).to_csv(tmp_path / "field.csv", index=False, sep=";", decimal=",")
@@ -321,7 +322,8 @@ def files(tmp_path):
 
 def test_the_command_writes_its_files_and_uses_its_runs_again(cli, files):
     flags = ("--workers", 1, "--out", files / "out", "--json")
-    found = cli("calibrate", files / "study.toml", files / "data.csv", *flags).json
+    data = (files / "noted.csv", "--where", "plot=3")
+    found = cli("calibrate", files / "study.toml", *data, *flags).json
     assert (found["every"], found["rows"], found["adequate"]) == (5, 12, True)
     table = pd.read_csv(files / "out" / "calibration.csv", index_col="parameter")
     assert table.loc["reproduction"].to_dict() == pytest.approx(found["parameters"]["reproduction"])

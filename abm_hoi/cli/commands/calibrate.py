@@ -94,7 +94,7 @@ def calibrate(
         data, sheet=sheet, decimal=decimal, encoding=encoding, missing=missing, where=where
     )
     try:
-        series, observed = _series(frame, column or (), time)
+        series, observed = _series(frame, column or (), time, where or ())
     except InputError as error:
         raise InputError(f"{data}: {error}") from None
     folder = out or Path("results") / file.stem
@@ -137,20 +137,22 @@ def calibrate(
 
 
 def _series(
-    frame: "pd.DataFrame", columns: Sequence[str], time: str | None
+    frame: "pd.DataFrame", columns: Sequence[str], time: str | None, where: Sequence[str]
 ) -> tuple["TimeSeries", "pd.DataFrame"]:
     """Return the chosen columns on their grid of times, and under the names of the series."""
     from abm_hoi import tables
+    from abm_hoi.tables.numbers import is_number
 
     if not columns:
         times = tables.find_time(frame)
         if time and time.lower() != "none":
             times = (tables.find_column(frame, time),)
-        # A label that is the same in all rows, as after --where, is no series.
+        labels = [tables.find_column(frame, each.partition("=")[0]) for each in where]
+        # One number is enough, so that a typing error does not hide a species.
         columns = [
             name
-            for name, cells in frame.dropna(axis=1, how="all").items()
-            if name not in times and (cells.dtype.kind in "if" or cells.nunique() > 1)
+            for name, cells in frame.items()
+            if name not in (*times, *labels) and any(map(is_number, map(str, cells.dropna())))
         ]
     if not columns:
         raise InputError("there is no column of numbers beside the time")

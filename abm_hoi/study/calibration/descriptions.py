@@ -65,8 +65,7 @@ def for_data(study: Study, rows: int, every: int) -> Study:
 def with_and_without_modification(driver: Driver) -> tuple[Study, Study]:
     """Return a study and its twin without modifications, with the pairwise strengths free in both.
 
-    A strength that has no range gets one from 0 to twice its value. That of a modified pair
-    reaches as far below 0, since a modification can reverse who wins.
+    A strength that has no range gets one from 0 to twice its value.
     """
     study, design = driver.study, latin(driver.study)
     if not driver.has_species:
@@ -84,8 +83,7 @@ def with_and_without_modification(driver: Driver) -> tuple[Study, Study]:
                 f"each pairwise strength must be free: give a range to {name}, not alpha"
             )
         if name not in ranges and each.alpha:
-            is_modified = (each.winner, each.loser) in community.modified_pairs
-            ranges[name] = sorted([-2 * each.alpha if is_modified else 0, 2 * each.alpha])
+            ranges[name] = sorted([0, 2 * each.alpha])
 
     # A trail has a speed and a reach too, so a bare name may still be in use.
     remaining = replace(community, modifications=[], events=[]).parameters

@@ -97,8 +97,9 @@ class Reference:
             notes.update(amiss)
         self.summaries = pd.concat(tables, ignore_index=True)
         self.notes += [f"in {count:,} of the runs: {note}" for note, count in notes.most_common(10)]
-        if not self.summaries[f"number of values of {protocol.names[0]}"].any():
-            raise InputError(f"no run records {protocol.names[0]} at the data's steps")
+        for name in protocol.names:
+            if not self.summaries[f"number of values of {name}"].any():
+                raise InputError(f"no run records {name} at the data's steps")
 
     def aligned(self, table: pd.DataFrame) -> Floats:
         """Return other series' summaries in the order of these."""
@@ -157,7 +158,8 @@ class Reference:
         )
         if not results.count:
             raise InputError(f"the new runs failed with {results.failures['error'].iloc[0]}")
-        made = results.runs[["point", "replicate"]].reset_index().merge(wanted).set_index("index")
+        keys = ["point", "replicate"]
+        made = results.runs[keys].join(wanted.set_index(keys), on=keys, how="inner")
         return self._observe(results, made, self._random(1))
 
     def _observe(self, results: Results, runs: pd.DataFrame, random: np.random.Generator) -> Floats:

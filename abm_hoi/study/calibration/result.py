@@ -202,7 +202,8 @@ class Calibration:
             InputError: If `runs` is not allowed, or all of them fail.
         """
         runs = check_whole("runs", runs, 1, 1000)
-        draws = np.random.default_rng(self.results.study.seed).choice(self._shares, runs)
+        random = np.random.default_rng(self.results.study.seed)
+        draws = random.choice(self._shares, runs, replace=runs > len(self._shares))
         series = self._reference.simulate(self.prior.values(draws))
         rows = [pd.RangeIndex(len(series), name="run"), self._reference.protocol.steps]
         index = pd.MultiIndex.from_product(rows)

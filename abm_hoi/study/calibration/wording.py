@@ -6,17 +6,32 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from abm_hoi.study.calibration.result import Calibration, Comparison
 
-TOLD, _WELL_TOLD = 0.3, 0.75  # of ``learned``
+_TOLD, _WELL_TOLD = 0.3, 0.75  # of ``learned``
 _AT_THE_END = 0.03  # of a range
 _LEAST_COVERAGE = 0.8
+_MANY_RUNS = 500
 
 
 def calibration(fit: "Calibration") -> str:
     """Return all that was found."""
-    lines = list(fit.verdicts.values()) if fit.adequate else [misfit(fit)]
+    lines = [lead(fit), "", *(fit.verdicts.values() if fit.adequate else [misfit(fit)])]
     if fit.comparison:
         lines += ["", str(fit.comparison)]
     return "\n".join(lines)
+
+
+def lead(fit: "Calibration") -> str:
+    """Return what was compared with what."""
+    few = " More runs would narrow the intervals." * (fit.results.count < _MANY_RUNS)
+    return (
+        f"{len(fit.observed):,} rows of {', '.join(fit.observed)}, {fit.every:,} steps apart, "
+        f"against {fit.results.count:,} runs of {fit.results.model}.{few}"
+    )
+
+
+def is_told(fit: "Calibration", name: str) -> bool:
+    """Whether the data narrowed a range, and by more than a small sample is narrow by chance."""
+    return fit.table.loc[name, "learned"] >= max(_TOLD, 3 / math.sqrt(len(fit.samples)))
 
 
 def parameter(fit: "Calibration", name: str) -> str:
@@ -24,7 +39,7 @@ def parameter(fit: "Calibration", name: str) -> str:
     if not fit.adequate:
         return f"{name} has no estimate: no simulated run resembles the data."
     row, ends = fit.table.loc[name], fit.prior.ranges[name]
-    if row["learned"] < TOLD:
+    if not is_told(fit, name):
         return (
             f"{name} cannot be told from these data: they leave most of its range, "
             f"{ends[0]:g} to {ends[1]:g}, open."
