@@ -21,7 +21,8 @@ bench: $(VENV)/.base
 	$(BIN)/python benchmarks/engine.py
 
 verify: $(VENV)/.everything
-	set -e; for script in verification/*.py; do $(BIN)/python $$script; done
+	failed=; for script in verification/*.py; do $(BIN)/python $$script || failed="$$failed $$script"; done; \
+	test -z "$$failed" || { echo "Failed:$$failed"; exit 1; }
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
