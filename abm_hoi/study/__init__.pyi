@@ -1,7 +1,8 @@
 # lazy-loader reads this file as well, and imports each name on first use.
 from .batch import from_batch_run
 from .calibration.calibrating import calibrate
-from .calibration.result import Calibration
+from .calibration.reference import Prior
+from .calibration.result import Calibration, Comparison
 from .consistency import Consistency
 from .designs import Design, Latin, Morris, Point, Points, Sampled, Sobol, Sweep
 from .estimate import StudyEstimate, estimate_study
@@ -14,6 +15,7 @@ from .sobol import SobolIndices
 
 __all__ = [
     "Calibration",
+    "Comparison",
     "Consistency",
     "Design",
     "Latin",
@@ -21,6 +23,7 @@ __all__ = [
     "MorrisEffects",
     "Point",
     "Points",
+    "Prior",
     "Results",
     "Sampled",
     "Sobol",

@@ -21,19 +21,38 @@ _VALUES_AT_ONCE = 500_000
 
 
 class Prior:
-    """The ranges. Within, a value is the share of its range below it, which is uniform."""
+    """The ranges of a calibration. The share of its range that lies below a value is uniform.
+
+    Args:
+        design: The design that draws from them.
+
+    Attributes:
+        ranges: The (low, high) of each parameter.
+        names: The parameters, in order.
+        log: Those that are drawn on a log scale.
+        whole: Those that are whole numbers.
+    """
 
     def __init__(self, design: Latin) -> None:
         self.ranges, self.log, self.whole = design.ranges, design.log, design.integer
         self.names = list(design.ranges)
 
     def shares(self, name: str, values: Any) -> Any:
-        """Return where values lie in a range. A whole number n stands for all from n to n + 1."""
+        """Return where values lie in a range, from 0 to 1.
+
+        Args:
+            name: The parameter.
+            values: Its values. A whole number n stands for all from n to n + 1.
+        """
         low, top = self._ends(name)
         return ((np.log(values) if name in self.log else values) - low) / (top - low)
 
     def values(self, shares: Floats) -> pd.DataFrame:
-        """Undo `shares`, for an array indexed [draw, parameter]."""
+        """Return the values at some shares, a column per parameter.
+
+        Args:
+            shares: From 0 to 1, indexed [draw, parameter].
+        """
         found = {}
         for name, share in zip(self.names, shares.T, strict=True):
             low, top = self._ends(name)
@@ -43,7 +62,11 @@ class Prior:
         return pd.DataFrame(found)
 
     def learned(self, draws: pd.DataFrame) -> list[float]:
-        """Return the share of each range's variance that `draws` no longer have."""
+        """Return the share of each range's variance that `draws` no longer have.
+
+        Args:
+            draws: Values, a column per parameter.
+        """
         before = self.values(np.linspace([0] * len(self.names), 1, 1001))
         return [
             max(1 - self.shares(name, draws[name]).var() / self.shares(name, before[name]).var(), 0)

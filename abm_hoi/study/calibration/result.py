@@ -220,6 +220,9 @@ class Calibration:
             ax: The axes; by default those of a new figure.
             parameter: Its name; by default the first.
 
+        Returns:
+            The axes.
+
         Raises:
             InputError: If there is no such parameter.
         """
