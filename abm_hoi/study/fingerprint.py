@@ -96,7 +96,8 @@ def without_variables(before: Fingerprint, after: Fingerprint) -> Fingerprint:
 def is_generated(name: str, value: Any) -> bool:
     """Whether Python or Mesa, and not its author, gave a class this attribute."""
     is_named_so = name.startswith(("__", "_abc_")) or name in ("observables", "_datasets")
-    return is_named_so and not isinstance(value, FunctionType)
+    holds_annotations = name.startswith("__annotate")  # a function, from Python 3.14 on
+    return holds_annotations or (is_named_so and not isinstance(value, FunctionType))
 
 
 class _Reach:
