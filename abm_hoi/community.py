@@ -16,19 +16,8 @@ from abm_hoi.errors import InputError, check_choice, check_whole, unknown
 from abm_hoi.parameter import Parameter, check_declared, declare, declared, store
 from abm_hoi.parts import Competition, Event, Modification, Pair, Species, Trail, as_parts
 
-STUDY_KEYS = (
-    "name",
-    "replicates",
-    "seed",
-    "top_up",
-    "keep_every",
-    "model",
-    "sweep",
-    "sobol",
-    "morris",
-    "latin",
-    "points",
-)
+DESIGN_KEYS = ("sweep", "sobol", "morris", "latin", "points")  # of the classes in study/designs.py
+STUDY_KEYS = ("name", "replicates", "seed", "top_up", "keep_every", "model", *DESIGN_KEYS)
 RUN_LENGTH = ("steps", "burn_in")  # in a [model] table, but no part of the community
 MAPS = ("habitat", "start")
 PAPER_FIELDS = frozenset(

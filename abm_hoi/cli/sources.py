@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from abm_hoi._support import files
 from abm_hoi.cli import output
-from abm_hoi.community import RUN_LENGTH, Community, read_file
+from abm_hoi.community import DESIGN_KEYS, RUN_LENGTH, Community, read_file
 from abm_hoi.errors import InputError, check_choice, unknown
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def run_arguments(
     settings = {"seed": tables.get("seed")}
     settings |= {name: model[name] for name in RUN_LENGTH if name in model}
     settings |= {name: given.pop(name) for name in (*RUN_LENGTH, "seed") if name in given}
-    if tables.keys() & {"sweep", "sobol", "morris", "latin", "points"} and not given:
+    if tables.keys() & set(DESIGN_KEYS) and not given:
         output.note(f"{file} is a study: this takes its fixed values; 'abm-hoi study' varies them.")
     if rule is None:
         return {"community": Community.from_dict(model).with_parameters(**given), **settings}
