@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench verify
+.PHONY: demo test lint docs bench verify
 
 demo: $(VENV)/.base
 	$(BIN)/abm-hoi demo --out results/demo
@@ -15,6 +15,9 @@ lint: $(VENV)/.everything
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.docs
+	$(BIN)/python -m mkdocs build --strict
 
 # The engine's benchmark needs a C compiler and an otherwise idle machine.
 bench: $(VENV)/.base
@@ -30,6 +33,10 @@ $(BIN)/python:
 $(VENV)/.base: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
+
+$(VENV)/.docs: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e '.[docs,viz]'
+	touch $@ $(VENV)/.base
 
 $(VENV)/.everything: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e '.[calibrate,cluster,viz,dev]'
