@@ -48,7 +48,7 @@ def test_the_contact_process_has_its_threshold_at_one():
 
 
 def test_reichenbachs_rule_is_may_and_leonards_model():
-    field = example("reichenbach", **{"initial.A": 4000})
+    field = example("reichenbach", mobility=3e-5, **{"initial.A": 4000})
     pace = 1 / (1 + 3e-5 * 40_000)
 
     def rates(*x):

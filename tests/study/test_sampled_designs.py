@@ -125,10 +125,3 @@ def test_the_report_has_the_effects_the_outputs_and_the_series(tmp_path):
     report = (tmp_path / "report.html").read_text()
     assert "a on mean_y, minimum_y." in report and "Over time" in report
     assert results.morris().plot().get_xlabel() == "μ*"
-
-
-@pytest.mark.parametrize("design", [{"points": [{"beta": 1}]}, {"sweep": {"steps": [5, 6]}}])
-def test_an_odd_document_refuses_a_design_that_it_cannot_hold(cli, tmp_path, design):
-    Study(**design).to_toml(tmp_path / "study.toml")
-    outcome = cli("odd", tmp_path / "study.toml", "--out", tmp_path / "ODD.md")
-    assert outcome.status == 2 and "an ODD document" in outcome.err

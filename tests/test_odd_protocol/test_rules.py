@@ -297,3 +297,11 @@ def test_a_feature_that_only_the_study_turns_on_is_described():
     text = describe(Study(sweep={"mortality.A": [0, 0.1]})).to_markdown()
     assert "dies with its species' chance `mortality`" in text and "only in fights" not in text
     assert "| self_competition | mortality |" in text
+
+
+def test_a_design_of_ones_own_is_refused_by_name():
+    class Spiral(Latin):
+        key = "spiral"
+
+    with pytest.raises(InputError, match="cannot hold the design spiral"):
+        describe(Study(design=Spiral({"beta": [-1, 0]}, samples=2)))
