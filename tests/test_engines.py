@@ -72,10 +72,15 @@ def test_engines_agree_on_the_papers_community():
     assert_same_run(Community().with_parameters(beta=-25, omega=0.01, radius=30), 1, 1000)
 
 
-def test_engines_agree_on_a_grid_that_is_prefetched():
-    community = Community(width=400, height=129).with_parameters(initial=900, beta=-9, omega=0.1)
-    assert CompiledHOIModel(community)._state.world.nowhere > kernel.CACHED_CELLS
-    assert_same_run(community, 4, 20)
+@pytest.mark.parametrize(
+    ("omega", "radius", "torus"), [(0.1, 9, True), (1, 3, False), (0.1, 20, True)]
+)
+def test_engines_agree_on_a_grid_too_large_for_the_cache(omega, radius, torus):
+    community = Community(width=400, height=129, torus=torus).with_parameters(
+        initial=2 * history.FEW, beta=-2, omega=omega, radius=radius
+    )
+    assert CompiledHOIModel(community)._state.world.history.band_bits == history.BAND_BITS
+    assert_same_run(community, 4, 15)
 
 
 def test_engines_agree_when_the_stamps_run_out():

@@ -6,7 +6,8 @@ grows in place of decaying every cell. A wide window is summed from *strips* tha
 rows of the trail, and one that covers the grid from a running total. At ω = 1, a few agents are
 counted where they stood. The result differs from `abm_hoi.field`'s by rounding.
 
-A cell's number is ``x << row_bits | y``.
+A cell's number is ``x << row_bits | y``. On a large grid the trail is stored in narrow *bands* of
+y, so that a window lies in a few pages of memory and not in one for each of its rows.
 """
 
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ ONE = np.uint64(1)
 FEW = 1024  # marks that are quicker to count than to lay in a trail
 HEAVIEST = 1e200  # a weight at which the trail is scaled back
 CACHED_CELLS = 100_000  # on a larger grid, cells are fetched before their use
+BAND_BITS = 4  # on a larger grid, a band is 16 cells wide
 AHEAD = np.uint64(64)  # agents
 
 # One modification. A cell of the trail holds its exponential average times `weight`.
@@ -51,6 +53,7 @@ class History(NamedTuple):
     height: int
     torus: bool
     row_bits: int
+    band_bits: int  # `row_bits`, for a single band
     nowhere: int  # the first cell number past the grid
     trails: NDArray[Any]
     cells: NDArray[np.float64]  # [trail, cell], and `LANES` spare ones
@@ -68,6 +71,7 @@ def build(community: Community, row_bits: int, positions: list[int]) -> History:
         height=community.height,
         torus=community.torus,
         row_bits=row_bits,
+        band_bits=min(BAND_BITS, row_bits) if nowhere > CACHED_CELLS else row_bits,
         nowhere=nowhere,
         trails=trails,
         cells=np.zeros((len(trails), 0 if trails["uniform"].all() else nowhere + LANES)),
@@ -102,11 +106,12 @@ def field(w: History, k: int) -> NDArray[np.float64]:
     if trail["uniform"]:
         everywhere = 1 + trail["strength"] * (trail["total"] / trail["weight"])
         return np.full((w.width, w.height), everywhere)
-    cells = w.cells[k]
     if trail["omega"] == 1:
         cells = np.zeros(w.nowhere)
         cells[w.marks[k, : trail["marked"]]] = 1
-    average = cells[: w.nowhere].reshape(w.width, -1)[:, : w.height] / trail["weight"]
+    else:
+        cells = w.cells[k, : w.nowhere].reshape(-1, w.width, 1 << w.band_bits).swapaxes(0, 1)
+    average = cells.reshape(w.width, -1)[:, : w.height] / trail["weight"]
     return 1 + trail["strength"] * window_sums(average, int(trail["radius"]), w.torus)
 
 
@@ -163,7 +168,7 @@ def lay(w: History, k: Unsigned, places: NDArray[np.uint32]) -> None:
     if trail.omega == 1:
         trail.total = 0.0
         for i in range(uint64(trail.marked if trail.marked > FEW else 0)):
-            cells[w.marks[k, i]] = 0.0
+            cells[_place(w, w.marks[k, i])] = 0.0
             if strip_bits:
                 strips[_strip(w.marks[k, i], bits, strip_bits)] = 0.0
         if not trail.uniform:
@@ -181,13 +186,24 @@ def lay(w: History, k: Unsigned, places: NDArray[np.uint32]) -> None:
     trail.total += deposit * int64(count)
     if trail.uniform or (trail.omega == 1 and trail.marked <= FEW):
         return
-    for i in range(count):
-        if w.nowhere > CACHED_CELLS:
-            prefetch(cells, places[min(i + AHEAD, count - ONE)])
-        cells[places[i]] += deposit
+    if w.nowhere > CACHED_CELLS:
+        for i in range(count):
+            prefetch(cells, _place(w, places[min(i + AHEAD, count - ONE)]))
+            cells[_place(w, places[i])] += deposit
+    else:
+        for i in range(count):
+            cells[places[i]] += deposit
     if strip_bits:
         for i in range(count):
             strips[_strip(places[i], bits, strip_bits)] += deposit
+
+
+@inlined
+def _place(w: History, cell: Unsigned) -> Unsigned:
+    """Return where a cell lies in a trail."""
+    row_bits, band_bits = uint64(w.row_bits), uint64(w.band_bits)
+    x, y = cell >> row_bits, cell & (ONE << row_bits) - ONE
+    return (y >> band_bits) * uint64(w.width) + x << band_bits | y & (ONE << band_bits) - ONE
 
 
 @inlined
@@ -252,19 +268,24 @@ def _rectangle_sum(w: History, k: Unsigned, left: int, right: int, low: int, hig
     cells, bits = w.cells[k], w.trails[k].strip_bits
     first, last = (left + (1 << bits) - 1) >> bits, right >> bits
     if not bits or first >= last:
-        return _rows_sum(cells, w.row_bits, left, right, low, high)
+        return _rows_sum(w, cells, w.band_bits, left, right, low, high)
     return (
-        _rows_sum(cells, w.row_bits, left, first << bits, low, high)
-        + _rows_sum(w.strips[k], w.row_bits, first, last, low, high)
-        + _rows_sum(cells, w.row_bits, last << bits, right, low, high)
+        _rows_sum(w, cells, w.band_bits, left, first << bits, low, high)
+        + _rows_sum(w, w.strips[k], w.row_bits, first, last, low, high)
+        + _rows_sum(w, cells, w.band_bits, last << bits, right, low, high)
     )
 
 
 @inlined
 def _rows_sum(
-    values: NDArray[np.float64], row_bits: int, left: int, right: int, low: int, high: int
+    w: History, values: NDArray[np.float64], bits: int, left: int, right: int, low: int, high: int
 ) -> float:
-    total = 0.0
-    for y in range(low, high, LANES):
-        total += column_sum(values, (left << row_bits) + y, 1 << row_bits, right - left, high - y)
+    """Sum a rectangle of `values`, whose bands are ``2**bits`` wide."""
+    total, y = 0.0, low
+    while y < high:
+        band, within = y >> bits, y & (1 << bits) - 1
+        length = min(high - y, LANES, (1 << bits) - within)
+        start = (band * w.width + left << bits) + within
+        total += column_sum(values, start, 1 << bits, right - left, length)
+        y += length
     return total
