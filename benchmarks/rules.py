@@ -125,6 +125,18 @@ def against_the_kernel_and_mesa(rule: type[Organism]) -> tuple[float, float, flo
     return taken, slower, faster
 
 
+def at_equal_density() -> None:
+    """`Sheltered` comes to hold twelve times the agents, so that many more turns are meetings."""
+    ratios, sizes = [], []
+    for seed in SEEDS:
+        ours = CompiledHOIModel(organism=Sheltered, seed=seed, **TYPICAL)
+        tuned = CompiledHOIModel(reproduction=0.075, seed=seed, **TYPICAL)
+        sizes.append([model.advance(3000)[-1].sum() for model in (ours, tuned)])
+        ratios.append(per_turn(ours, 1e7) / per_turn(tuned, 1e7))
+    agents = " and ".join(f"{statistics.median(each):,.0f}" for each in zip(*sizes, strict=True))
+    print(f"Sheltered / tuned, with {agents} agents: {statistics.median(ratios):.2f}×")
+
+
 def against_c(folder: Path) -> None:
     program = build("reichenbach", folder)
     for mobility in (3e-6, 3e-5, 3e-4):
@@ -168,6 +180,7 @@ def main() -> None:
     mean = statistics.geometric_mean
     print(f"Against the tuned kernel: {mean(slower):.2f}× its time; at worst {max(slower):.2f}×")
     print(f"Against Mesa: {mean(faster):.0f}× as fast; at worst {min(faster):.0f}×")
+    at_equal_density()
     for rule in COSTLY:
         against_the_kernel_and_mesa(rule)
     with tempfile.TemporaryDirectory() as name:
