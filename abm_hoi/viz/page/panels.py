@@ -110,10 +110,10 @@ def _shown(model: Engine, series: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFr
 
 
 def _show(picture: Image.Image, description: str) -> None:
+    encoded = io.BytesIO()
+    picture.save(encoded, "webp", lossless=True, method=0, quality=0)  # PNG takes twice as long
     # A data address, unlike the blob of an image widget, cannot be revoked while it still loads.
-    png = io.BytesIO()
-    picture.save(png, "png", compress_level=1)
-    source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+    source = f"data:image/webp;base64,{base64.b64encode(encoded.getvalue()).decode()}"
     solara.v.Html(
         tag="img",
         attributes={"src": source, "alt": description},
