@@ -106,6 +106,7 @@ def field(w: History, k: int) -> NDArray[np.float64]:
     if trail["uniform"]:
         everywhere = 1 + trail["strength"] * (trail["total"] / trail["weight"])
         return np.full((w.width, w.height), everywhere)
+    cells: NDArray[np.float64]
     if trail["omega"] == 1:
         cells = np.zeros(w.nowhere)
         cells[w.marks[k, : trail["marked"]]] = 1
