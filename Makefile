@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.base
 	$(BIN)/abm-hoi demo --out results/demo
 
+# The test processes fill the cores, so threads of BLAS and OpenMP would only wait for each other.
 test: $(VENV)/.everything
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.everything
 	$(BIN)/ruff check .

@@ -35,6 +35,13 @@ def shared():
     return folder
 
 
+@pytest.fixture
+def impatient_dask():
+    """Dask gives up on a dead peer after 8 s, not 30."""
+    with pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "8s"}):
+        yield
+
+
 @dataclass
 class Outcome:
     status: int

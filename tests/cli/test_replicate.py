@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from abm_hoi.reference import food_web
+from abm_hoi_experiments import perturbed_cycles
 
 
 def test_replicate_writes_claims_figures_and_a_report_and_resumes(cli, tmp_path):
@@ -19,8 +20,9 @@ def test_replicate_writes_claims_figures_and_a_report_and_resumes(cli, tmp_path)
     assert tables and tables == {path: path.stat().st_mtime_ns for path in tables}
 
 
-def test_a_cluster_gives_the_local_replication_and_food_webs(cli, tmp_path):
+def test_a_cluster_gives_the_local_replication_and_food_webs(cli, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(perturbed_cycles.figures, "draw", lambda results: [])
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     command = ("replicate", "perturbed-cycles", "--json", "--out")
     webs = {"structures": "far", "species": 15, "frequencies": [0, 2], "webs": 3, "seed": 1}
