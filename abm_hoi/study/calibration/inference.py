@@ -19,6 +19,7 @@ _PENALTIES = np.logspace(-3, 5, 17)
 _TREES = 30  # in each fold
 _FARTHEST = 6  # standard deviations, beyond which a regression does not extrapolate
 _PEERS = 10
+_STRETCH = 10  # weakens a logistic penalty a hundredfold; its keyword differs between versions
 _SHRINKAGE = 0.03  # the least variance that a combination of standardised summaries is given
 
 
@@ -132,13 +133,13 @@ class Choice:
         # Two studies with one seed have runs in pairs, of which neither may teach the other.
         places = np.concatenate([np.arange(len(first)), np.arange(len(second))])
         self._regression = Regression(np.vstack([first, second]), is_first[:, None], places)
-        scores = self._regression.held_out
-        self._odds = LogisticRegression(C=100, class_weight="balanced").fit(scores, is_first)
+        scores = _STRETCH * self._regression.held_out
+        self._odds = LogisticRegression(class_weight="balanced").fit(scores, is_first)
         self.held_out = np.split(self._odds.predict_proba(scores)[:, 1], [len(first)])
 
     def __call__(self, summaries: Floats) -> Floats:
         """Return the probability for each series."""
-        return self._odds.predict_proba(self._regression(summaries))[:, 1]
+        return self._odds.predict_proba(_STRETCH * self._regression(summaries))[:, 1]
 
 
 class Resemblance:
