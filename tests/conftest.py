@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import tempfile
@@ -11,9 +12,9 @@ from hypothesis import HealthCheck, settings
 from abm_hoi.cli import main
 
 matplotlib.use("Agg")
-if (
-    "PYTEST_XDIST_WORKER" not in os.environ
-):  # rules are compiled afresh, and not into the user's cache
+gc.set_threshold(50_000)  # with every library loaded, each full collection is slow
+# Rules are compiled afresh, and not into the user's cache.
+if "PYTEST_XDIST_WORKER" not in os.environ:
     _CACHE = tempfile.TemporaryDirectory()
     os.environ["ABM_HOI_CACHE"] = _CACHE.name
 settings.register_profile(
