@@ -39,7 +39,18 @@ class Responses:
         if "recorded" in self.results.runs and self.results.runs["recorded"].nunique() > 1:
             why = "differ in their steps" if "steps" in self.varied else "stopped early"
             blocks.append(Notice(f"Some runs {why}, so the means cover different lengths."))
-        return [*blocks, *self._show(self._quantities("mean", label), f"The {label}s.")]
+        shown = self._quantities("mean", label)
+        if not self.results.survivors.empty:
+            blocks += self._show(shown, f"The {label}s.")
+        if lost := (self.table.get("extinct_share", pd.Series()) == 1).sum():
+            columns = [each.column for each in shown]
+            table = self.table.assign(**means_with_intervals(self.results.runs, "point", columns))
+            blocks.append(
+                f"At {lost:,} of {len(table):,} points every run lost a species, which leaves no "
+                "such average. The following are over all runs instead, extinction or not."
+            )
+            blocks += self._show(shown, f"The {label}s over all runs.", table)
+        return blocks
 
     def oscillations(self) -> list[Block]:
         """Return each series' VMEOF beside its red-noise level."""
@@ -88,19 +99,21 @@ class Responses:
             return [f"No species died out in any of the {runs:,} runs."]
         text = (
             f"{lost:,} of {runs:,} runs ({lost / runs:.1%}) lost a species. Where that share is "
-            "high, the averages above describe the survivors only."
+            "high, an average over the runs in which all persist says little of the rest."
         )
         share = Quantity("extinct_share", "", "share with an extinction", limits=(-0.03, 1.03))
         return [text, *self._show([share], "The share of runs with an extinction.")]
 
-    def _show(self, shown: Sequence[Quantity], caption: str) -> list[Block]:
+    def _show(
+        self, shown: Sequence[Quantity], caption: str, table: pd.DataFrame | None = None
+    ) -> list[Block]:
         """Return figures of the quantities against the varied parameters, and their table."""
-        table, study = self.table, self.results.study
+        table, study = self.table if table is None else table, self.results.study
         numbers = Table(self._numbers(table, shown), "The numbers" if self.varied else "")
         if not self.varied:
             return [numbers]
         if not (design := study.design).is_grid:
-            trends = {name: self._trend(name, shown, design.block) for name in self.varied[:6]}
+            trends = {name: _trend(table, name, shown, design.block) for name in self.varied[:6]}
             figure = studies.scatter_figure(table, trends, shown, design.log_scaled)
             how = "Dots: the design's points. Line: their mean in bins, with 95% intervals."
             how += " The first six parameters are drawn." * (len(self.varied) > 6)
@@ -129,17 +142,6 @@ class Responses:
             for name, colour in zip(self.names, style.species_colours(self.names), strict=True)
         ]
 
-    def _trend(self, name: str, shown: Sequence[Quantity], block: int) -> pd.DataFrame:
-        table = self.table
-        columns = [c for q in shown for c in (q.column, q.level) if c and c in table]
-        if table[name].dtype.kind not in "iuf":
-            return means_with_intervals(table, name, columns).reset_index()
-        columns.insert(0, name)
-        bins = np.ceil(table[name].rank(pct=True) * _BINS).to_numpy()
-        # A block's points share most of their values, so each block counts once in a bin.
-        blocks = table.groupby([bins, table.index // block])[columns].mean()
-        return means_with_intervals(blocks, blocks.index.get_level_values(0), columns)
-
     def _numbers(self, table: pd.DataFrame, shown: Sequence[Quantity]) -> pd.DataFrame:
         numbers = table[[*self.results.study.varied, "runs"]].copy()
         if "extinct_share" in table:
@@ -159,3 +161,14 @@ class Responses:
                 numbers[f"noise {name}"] = table[quantity.level].round(3)
                 numbers[f"95th {name}"] = table[f"red_noise_p95_{name}"].round(3)
         return numbers
+
+
+def _trend(table: pd.DataFrame, name: str, shown: Sequence[Quantity], block: int) -> pd.DataFrame:
+    columns = [c for q in shown for c in (q.column, q.level) if c and c in table]
+    if table[name].dtype.kind not in "iuf":
+        return means_with_intervals(table, name, columns).reset_index()
+    columns.insert(0, name)
+    bins = np.ceil(table[name].rank(pct=True) * _BINS).to_numpy()
+    # A block's points share most of their values, so each block counts once in a bin.
+    blocks = table.groupby([bins, table.index // block])[columns].mean()
+    return means_with_intervals(blocks, blocks.index.get_level_values(0), columns)

@@ -70,7 +70,9 @@ def scatter_figure(
             )
             draw_curve(ax, trend, name, quantity, quantity.colour, "")
             label = style.literal(f"{quantity.title}\n{quantity.label}".strip())
-            ax.set(xscale="log" if name in log else "linear", ylabel=label)
+            ax.set_ylabel(label)
+            if table[name].dtype.kind in "iuf":
+                _scale(ax, is_log=name in log)
             ax.label_outer()
     return figure
 
@@ -155,8 +157,8 @@ def draw_curve(
     )
     if quantity.level in table:
         ax.plot(places, table[quantity.level], ":" if numeric else "_", color=colour, linewidth=1.3)
-    if numeric and 0 < 100 * places.min() <= places.max():
-        ax.set_xscale("log")
+    if numeric and ax.get_xscale() == "linear":
+        _scale(ax, is_log=0 < 100 * places.min() <= places.max())
     ax.set(xlabel=style.literal(x), ylabel=style.literal(quantity.label))
     if quantity.limits:
         ax.set_ylim(*quantity.limits)
@@ -173,6 +175,12 @@ def legend_below(figure: Figure) -> None:
     columns = max(int(figure.get_figwidth() / 1.6), 1)
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
     figure.set_figheight(figure.get_figheight() + 0.3 * -(-len(labels) // columns))
+
+
+def _scale(ax: Axes, *, is_log: bool) -> None:
+    ax.set_xscale("log" if is_log else "linear")
+    if not is_log:  # Matplotlib leaves no room for labels as long as 0.0005
+        ax.locator_params(axis="x", nbins=4)
 
 
 def _places(column: "pd.Series[Any]") -> "pd.Series[Any]":
