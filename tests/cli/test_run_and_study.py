@@ -162,7 +162,9 @@ def test_demo_writes_a_sweep_a_sobol_design_and_one_report(cli, tmp_path, monkey
 
 
 def test_a_file_that_the_page_saved_with_a_rule_does_not_run_without_it(cli, tmp_path):
-    session = pytest.importorskip("abm_hoi.viz.page.session")
+    pytest.importorskip("solara")
+    from abm_hoi.viz.page import session
+
     setup = gallery.setup("frean-abraham")
     (tmp_path / "run.toml").write_text(
         session.Session(setup["community"], organism=setup["organism"]).toml()
