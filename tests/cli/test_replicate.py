@@ -9,10 +9,10 @@ def test_replicate_writes_its_files_resumes_and_gives_the_same_on_a_cluster(
     cli, tmp_path, monkeypatch
 ):
     command = ("replicate", "perturbed-cycles", "--json", "--out")
-    printed = cli(*command, tmp_path, "--workers", 1).json["claims"]
+    here = cli(*command, tmp_path, "--workers", 1).json
     claims = pd.read_csv(tmp_path / "claims.csv")
     assert list(claims)[:5] == ["paper", "claim", "expected", "measured", "verdict"]
-    assert claims["verdict"].tolist() == [claim["verdict"] for claim in printed]
+    assert claims["verdict"].tolist() == [claim["verdict"] for claim in here["claims"]]
     assert claims["verdict"].tolist() == ["replicated"] * 9 + ["not replicated"] * 3
     assert claims["remark"].notna().tolist() == [False] * 9 + [True] * 3
     figures = list((tmp_path / "figures").glob("perturbed-cycles-*.png"))
@@ -20,7 +20,7 @@ def test_replicate_writes_its_files_resumes_and_gives_the_same_on_a_cluster(
 
     monkeypatch.setattr(perturbed_cycles.figures, "draw", lambda results: [])
     tables = {path: path.stat().st_mtime_ns for path in (tmp_path / "quick").rglob("*.csv")}
-    assert cli(*command, tmp_path, "--workers", 1).json["claims"] == printed
+    assert cli(*command, tmp_path, "--workers", 1).json == here
     assert tables and tables == {path: path.stat().st_mtime_ns for path in tables}
 
     distributed = pytest.importorskip("distributed")
@@ -31,5 +31,5 @@ def test_replicate_writes_its_files_resumes_and_gives_the_same_on_a_cluster(
         assert cluster.scheduler.n_tasks > 0
         with distributed.Client(cluster, set_as_default=False) as client:
             surveyed = food_web.survey(**webs, client=client).to_frame()
-    assert there["claims"] == printed
+    assert there == here
     pd.testing.assert_frame_equal(surveyed, food_web.survey(**webs, workers=1).to_frame())

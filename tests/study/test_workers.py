@@ -53,7 +53,8 @@ def test_on_dask_a_task_that_kills_its_worker_fails_alone():
     assert found == {0: "lost", 1: "made", 2: "made", 3: "made"}
 
 
-def test_a_lost_scheduler_is_one_message(impatient_dask):
+@pytest.mark.usefixtures("impatient_dask")
+def test_a_lost_scheduler_is_one_message():
     with cluster_of(1) as (cluster, client), pytest.raises(OSError, match="scheduler was lost"):
         for _ in parallel.Pool(1, client).completed(time.sleep, [0.1] * 100):
             cluster.sync(cluster.scheduler.close)

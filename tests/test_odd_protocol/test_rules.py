@@ -10,7 +10,7 @@ import pytest
 
 import odd_protocol
 from abm_hoi import Community, Event, InputError, Organism, Parameter, Trail, gallery, simulate
-from abm_hoi.study import Latin, Morris, Study
+from abm_hoi.study import Latin, Morris, Study, designs
 from odd_protocol import describe
 
 SOURCE = '''
@@ -299,7 +299,9 @@ def test_a_feature_that_only_the_study_turns_on_is_described():
     assert "| self_competition | mortality |" in text
 
 
-def test_a_design_of_ones_own_is_refused_by_name():
+def test_a_design_of_ones_own_is_refused_by_name(monkeypatch):
+    monkeypatch.setitem(designs.KINDS, "spiral", None)  # so that its registration is undone
+
     class Spiral(Latin):
         key = "spiral"
 
