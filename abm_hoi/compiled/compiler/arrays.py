@@ -26,7 +26,7 @@ def item(frame: Frame, owner: Value, index: Value) -> Value:
     if owner.type.tag is tuple and VARIES not in ends and ends[2] != 0:
         return values.compound("tuple", owner.items[slice(*ends)], tuple)
     if not hasattr(objects.class_of(owner), "index"):
-        raise frame.refusal(f"{owner.type} cannot be sliced; make it a list with list() first")
+        raise frame.refusal(f"{owner.type} cannot be sliced; {objects.as_a_list(owner)}")
     return objects.use(frame, "sliced", owner, index)
 
 
@@ -65,11 +65,13 @@ def table_item(frame: Frame, table: Value, index: Value) -> Value:
     first, axes, kept = table.items[0].scalar, table.items[1].items, []
     indices = index.items if index.type.tag is tuple else (index,)
     if len(indices) > (len(axes) if _is_numpys(frame, table) else 1):
-        raise frame.refusal("this constant does not take so many indices; write a[i][j] for a list")
+        raise frame.refusal(
+            "there are too many indices; give one for each axis, or a[i][j] for a list"
+        )
     for each, axis in zip(indices, axes, strict=False):
         length, stride = axis.items
         if each.kind == "bool":
-            raise frame.refusal("NumPy takes a flag for a mask; use int() on it")
+            raise frame.refusal("NumPy would take the flag for a mask; use int() on it")
         if each.kind == "Slice":
             span = objects.use(frame, "positions", each, length)
             place, step = span.items[0], builder.mul(stride.scalar, span.items[2].scalar)

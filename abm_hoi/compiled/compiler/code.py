@@ -245,7 +245,9 @@ class Code:
             del self.function.blocks[written:], opening.instructions[:]
             opening.terminator = None
         else:
-            raise self.refusal("a variable's type keeps growing in this loop; give it one type")
+            raise self.refusal(
+                "this loop nests a tuple ever more deeply in itself; append to a list"
+            )
         for block, arriving in arrivals:
             for key, value in arriving.items():
                 connect(at_head[key], value, block)

@@ -29,7 +29,7 @@ def constant(code: Code, thing: Any, *, wraps: bool = False) -> Value:
     if type(thing) in (bool, int, float):
         if type(thing) is int and not -(2**63) <= thing < 2**63:
             if not wraps:
-                raise code.refusal(f"{thing:.3g} is too large a whole number; write a float")
+                raise code.refusal("a whole number beyond 9.2e18 does not compile; write a float")
             thing -= 2**64
         return number(thing)
     if isinstance(thing, _NUMPYS):
@@ -49,7 +49,8 @@ def constant(code: Code, thing: Any, *, wraps: bool = False) -> Value:
         return _table(code, thing)
     if isinstance(thing, np.generic):
         raise code.refusal(
-            f"{thing!r} rounds or wraps in its own way; use float() or int() where it is defined"
+            f"NumPy's {thing.dtype} rounds or overflows in its own way; "
+            "use float() or int() where the constant is defined"
         )
     if CLASSES.get(type(thing).__name__) is type(thing):
         return values.compound(type(thing).__name__, ())
@@ -65,10 +66,10 @@ def _table(code: Code, thing: Any) -> Value:
         if table.dtype not in (bool, np.int64, np.float64) or not table.ndim:
             raise code.refusal(
                 f"a constant array must hold bool, int64 or float64, not {table.dtype}; "
-                "convert it with astype(float)"
+                "convert numbers with astype(float), and make words a tuple"
                 if is_array
-                else f"a constant list of over {SHORT} items must hold Python's numbers only; "
-                "make it a NumPy array, or a dict"
+                else f"a constant list of over {SHORT} items must hold Python's numbers, "
+                "or equal rows of them; make it a NumPy array, or a dict with dict(enumerate(a))"
             )
         is_mixed = len(kinds) > 1 and float in kinds
         code.tables[id(thing)] = thing, table, is_mixed

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from abm_hoi.compiled.compiler import arrays, objects, operators, values
-from abm_hoi.compiled.compiler.frames import Closure, Consumer, Frame, evaluate, expect
+from abm_hoi.compiled.compiler.frames import Closure, Consumer, Frame, evaluate, expect, quoted
 from abm_hoi.compiled.compiler.values import BOOL, VARIES, Value, number
 
 
@@ -47,7 +47,9 @@ def place_in(frame: Frame, target: ast.Subscript) -> Value:
 def attribute_name(frame: Frame, node: ast.Attribute) -> str:
     """Return an attribute's name. One that Python would rename is refused."""
     if node.attr.startswith("__") and not node.attr.endswith("__"):
-        raise frame.refusal(f"{node.attr} is a private name; write it with one underscore")
+        raise frame.refusal(
+            f"Python renames {node.attr} within a class; write it with one underscore"
+        )
     return node.attr
 
 
@@ -68,7 +70,10 @@ def _unpack(frame: Frame, value: Value, count: int | None = None) -> Sequence[Va
             frame.code.fail(ValueError, f"cannot unpack {len(value.items)} values into {count}")
         return value.items
     if count is None:
-        raise frame.refusal(f"* needs a tuple, not {value.type}; join lists with +")
+        raise frame.refusal(
+            f"* compiles only for a tuple, not {value.type}; "
+            "join lists with +, and pass a list to a function whole"
+        )
     listed = objects.use(frame, "exactly", value, number(count))
     return [objects.special(frame, listed, "getitem", number(i)) for i in range(count)]
 
@@ -144,7 +149,7 @@ def _formatted(node: ast.JoinedStr, frame: Frame) -> Value:
             value = frame.constant(str(value.constant))
         if not is_plain or value.kind != "str":
             raise frame.refusal(
-                f"`{ast.unparse(node)[:60]}` does not compile: an f-string can only join words. "
+                f"{quoted(node)} does not compile: an f-string can only join words. "
                 "For a number, take a word from a constant tuple, as in NAMES[k]"
             )
         word = operators.arithmetic(frame, ast.Add, word, value)
@@ -183,7 +188,9 @@ def _dict(node: ast.Dict, frame: Frame) -> Value:
         if key
     ]
     if len({pair.items[0].constant for pair in pairs} - {VARIES}) < len(node.keys):
-        raise frame.refusal("a dict's keys must be constants, each given once; use a list of pairs")
+        raise frame.refusal(
+            "a dict's keys must be constants, each written out once; use a list of pairs"
+        )
     return values.compound("tuple", pairs, dict)
 
 
@@ -205,9 +212,9 @@ def _unary(node: ast.UnaryOp, frame: Frame) -> Value:
         return operators.negate(frame, condition(frame, node.operand))
     value = operators.operand(frame, frame.value(node.operand))
     if not value.type.is_number:
-        raise frame.refusal(f"{value.type} has no sign; use a number")
+        raise frame.refusal(f"{value.type} has no sign; negate one number at a time")
     if operators.may_be_flag(value) and (value.type.tag or isinstance(node.op, ast.Invert)):
-        raise frame.refusal("NumPy and Python negate a flag differently; use `not`, or int()")
+        raise frame.refusal("NumPy and Python negate a flag differently; use `not`, or int() on it")
     plain, sign = values.pythons(value), -1 if isinstance(node.op, ast.USub) else 1
     if isinstance(node.op, ast.Invert):
         result = operators.arithmetic(frame, ast.BitXor, expect(frame, plain, "int"), number(-1))

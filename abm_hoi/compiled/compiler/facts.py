@@ -86,6 +86,9 @@ class Facts:
             items = tuple(map(self.join, one.items, other.items))
             if all(item.kind != "conflict" for item in items):
                 return Type(one.kind, items, one.tag)
+            if one.kind == "tuple":
+                why = next(item.tag for item in items if item.kind == "conflict")
+                return Type("conflict", tag=f"{one} with an item that is {why}")
         return Type("conflict", tag=f"{one} in one place and {other} in another")
 
     def learn(self, known: dict[Any, Type], key: Any, kind: Type) -> Type:

@@ -8,6 +8,8 @@ value that it returns. `evaluate` and `execute` dispatch on the syntax; `express
 import ast
 import builtins
 import random
+import sys
+import sysconfig
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, singledispatch
@@ -26,6 +28,29 @@ LIBRARY = f"{__package__}.library"
 _NOT_USERS = (agents.__name__, patches.__name__, random.__name__)  # compiled too, but not quoted
 _LARGEST = 100_000  # blocks
 _DEEPEST = 4  # times that a function may be within itself, as `sum` is in a sum of sums
+
+# The way round, by the kind that is needed and the kind that was given.
+_CONVERSIONS = {
+    ("int", "float"): "convert it with int()",
+    ("int", "number"): "convert it with int()",
+    ("int", "tuple"): "give one index at a time, as in a[i][j]",
+    ("int", "List"): "take one item at a time, as in [a[i] for i in places]",
+    ("float", "ConstantArray"): "work on one item or one row at a time",
+    ("float", "str"): "look the number up in a constant dict",
+    ("str", "OneSpecies"): "write species.name",
+    ("OneSpecies", "str"): "write self.model.species(name)",
+    ("Cell", "tuple"): "write self.model.grid[x, y]",
+    ("Cell", "Agent"): "write agent.cell",
+}
+# The way round an argument that the library lacks, by its function, its class or the keyword.
+_FEWER_ARGUMENTS = {
+    "Generator": "draw one at a time, as in [self.rng.normal(0, 1) for _ in range(3)]",
+    "spawn": "set the trait on the agent that spawn returns",
+    "paired": "loop over range(len(a)), and index each",
+    "mapped": "use a comprehension",
+    "hypotenuse": "use math.sqrt",
+    "axis": "work on one row at a time, as in [row.sum() for row in array]",
+}
 
 Keywords = Mapping[str, Value]
 Consumer = Callable[[Value], Any]
@@ -72,15 +97,29 @@ class Frame:
         """What tells this point from any other, and is the same in each translation."""
         return self.number, self.node
 
-    def place(self) -> str:
-        """Name and quote the user's line that led here, if one did."""
+    def _users(self) -> "Frame | None":
+        """Return the nearest frame of the user's that led here."""
         frame: Frame | None = self
         while frame and not frame.is_users:
             frame = frame.caller
+        return frame
+
+    def place(self) -> str:
+        """Name and quote the user's line that led here, if one did."""
+        frame = self._users()
         return faults.quote(frame.function.__code__.co_filename, frame.node.lineno) if frame else ""
 
     def refusal(self, reason: str) -> Refusal:
-        """Return the error for something here that does not compile."""
+        """Return the error for something here that does not compile, in the user's words."""
+        frame = self._users()
+        if frame and frame.caller and _is_standard(frame.function):
+            # Its source is compiled as a user's is, but what is wrong within it is of no help.
+            return frame.caller.refusal(
+                "this function does not compile; write it out in plain Python"
+            )
+        if frame and isinstance(frame.node, ast.expr) and not isinstance(frame.node, ast.Name):
+            is_named = reason.startswith(("calling ", quoted(frame.node)))
+            reason = reason if is_named else f"in {quoted(frame.node)}, {reason}"
         self.code.place = self.place
         return self.code.refusal(reason)
 
@@ -91,7 +130,8 @@ class Frame:
             value = evaluate(node, self)
             if value.kind == "conflict":
                 raise self.refusal(
-                    f"`{ast.unparse(node)[:60]}` is {value.type.tag}; give each its own name"
+                    f"{quoted(node)} is {value.type.tag}; "
+                    "give each its own name, or use a list if only the length differs"
                 )
             return value
         finally:
@@ -144,7 +184,8 @@ class Frame:
             if name in _bound_in(frame.definition):
                 if frame.number not in self.code.live:
                     raise self.refusal(
-                        f"{name} is used after its function has returned; pass it as an argument"
+                        f"{name} is used after its function has returned; "
+                        f"keep it as a default, as in lambda {name}={name}: ..."
                     )
                 value = self.code.names.get((frame.number, name), values.MISSING)
                 why = f"{name} has no value yet"
@@ -171,6 +212,18 @@ class Frame:
         return constant(self.code, thing, wraps=self.is_raw)
 
 
+def quoted(node: ast.AST) -> str:
+    """Return some of a user's code, for a message."""
+    text = ast.unparse(node)
+    return f"`{text if len(text) <= 60 else text[:57] + '...'}`"
+
+
+def _is_standard(function: FunctionType) -> bool:
+    package = function.__globals__.get("__name__", "").partition(".")[0]
+    folders = sysconfig.get_path("stdlib"), "<frozen"
+    return package in sys.stdlib_module_names and function.__code__.co_filename.startswith(folders)
+
+
 @singledispatch
 def evaluate(node: ast.expr, frame: Frame) -> Value:
     """Write one kind of expression. `expressions` registers those that compile."""
@@ -178,8 +231,8 @@ def evaluate(node: ast.expr, frame: Frame) -> Value:
         ast.DictComp: "a dict cannot be built in a turn; use a list, or a variable for each key",
         ast.SetComp: "a set cannot be built in a turn; use a list",
     }
-    quoted = f"`{ast.unparse(node)[:60]}`"
-    raise frame.refusal(f"{quoted} does not compile: {advice.get(type(node), 'write it without')}")
+    way = advice.get(type(node), "do without it")
+    raise frame.refusal(f"{quoted(node)} does not compile: {way}")
 
 
 @singledispatch
@@ -190,14 +243,14 @@ def execute(node: ast.stmt, frame: Frame) -> None:
         "try": "test with `if` beforehand",
         "match": "use `if` and `elif`",
         "global": "keep the value in a trait of the agent, or in a Layer",
-        "with": "do without it; NumPy's warnings are silent in compiled code",
+        "with": "take it out, for NumPy's warnings are silent in compiled code",
         "del": "use pop() on a list, or set a trait to None",
         "class": "define it at the top of the module",
         "nonlocal": "return the value instead",
         "import": "import at the top of the module",
         "from": "import at the top of the module",
     }
-    raise frame.refusal(f"`{word}` does not compile; {advice.get(word, 'write it without')}")
+    raise frame.refusal(f"`{word}` does not compile; {advice.get(word, 'do without it')}")
 
 
 def present(frame: Frame, value: Value, wrapper: str, error: type[Exception], why: str) -> Value:
@@ -226,8 +279,8 @@ def expect(frame: Frame, value: Value, kind: str) -> Value:
     if kind == "int" and given.type == BOOL:
         return frame.code.coerce(value, INT)
     if value.kind != kind:
-        hint = "convert it with int()" if kind == "int" and value.type.is_number else "give it one"
-        raise frame.refusal(f"{noun} is needed here, not {value.type}; {hint}")
+        advice = _CONVERSIONS.get((kind, value.kind), "check the arguments and their order")
+        raise frame.refusal(f"{noun} is needed here, not {value.type}; {advice}")
     return value
 
 
@@ -237,7 +290,10 @@ def inline(
     """Write a call of a Python function in place. One with `yield` is written where it is used."""
     code = caller.code
     if len(code.function.blocks) > _LARGEST:
-        raise caller.refusal("with every call written out, it is too large; use loops")
+        raise caller.refusal(
+            "the rule is too large, for each call is compiled anew, and so is each round of a loop "
+            "over a tuple; loop over range(len(a)) instead"
+        )
     if isinstance(function, Closure):
         frame = Frame(code, function.frame.function, function.node, caller, function.frame)
         defaults = function.defaults
@@ -250,7 +306,7 @@ def inline(
             raise code.refusal(f"{function.__qualname__} cannot be read: {problem}") from None
         defaults = _defaults(frame)
     _refuse_recursion(frame)
-    bound = _match(caller, frame.definition, defaults, arguments, keywords)
+    bound = _match(caller, frame, defaults, arguments, keywords)
     frame.first = arguments[0] if arguments else None
 
     def write() -> Value | None:
@@ -286,23 +342,21 @@ def _defaults(frame: Frame) -> dict[str, Value]:
 
 def _match(
     caller: Frame,
-    definition: source.Definition,
+    callee: Frame,
     defaults: Keywords,
     arguments: Sequence[Value],
     keywords: Keywords,
 ) -> dict[ast.arg, Value]:
-    parameters, name = definition.args, getattr(definition, "name", "the lambda").strip("_")
+    parameters = callee.definition.args
     positional = [*parameters.posonlyargs, *parameters.args]
     bound, keywords = dict(zip(positional, arguments, strict=False)), dict(keywords)
     if parameters.vararg:
         bound[parameters.vararg] = values.compound("tuple", arguments[len(positional) :], tuple)
     elif len(arguments) > len(positional):
-        raise caller.refusal(
-            f"compiled, {name} does not take so many arguments; call it with fewer"
-        )
+        raise caller.refusal(_surplus(callee, None))
     for parameter in (*positional[len(arguments) :], *parameters.kwonlyargs):
         if parameter.arg not in keywords and parameter.arg not in defaults:
-            raise caller.refusal(f"{name} needs its argument {parameter.arg}")
+            raise caller.refusal(f"the argument {parameter.arg} is missing; add it")
         bound[parameter] = (keywords if parameter.arg in keywords else dict(defaults)).pop(
             parameter.arg
         )
@@ -312,10 +366,18 @@ def _match(
         ]
         bound[parameters.kwarg] = values.compound("tuple", pairs, dict)
     elif keywords:
-        raise caller.refusal(
-            f"compiled, {name} takes no argument {next(iter(keywords))}; call it without"
-        )
+        raise caller.refusal(_surplus(callee, next(iter(keywords))))
     return bound
+
+
+def _surplus(callee: Frame, keyword: str | None) -> str:
+    """Say that a call has an argument too many. The library's own names mean nothing to a user."""
+    what = f"the argument {keyword}" if keyword else "the last argument"
+    if not callee.is_library:
+        return f"{what} is one too many; leave it out"
+    keys = (*callee.function.__qualname__.split("."), keyword)
+    advice = (_FEWER_ARGUMENTS[key] for key in keys if key in _FEWER_ARGUMENTS)
+    return f"{what} does not compile; {next(advice, 'leave it out')}"
 
 
 def _refuse_recursion(frame: Frame) -> None:
@@ -323,8 +385,12 @@ def _refuse_recursion(frame: Frame) -> None:
     while caller:
         depth, caller = depth + (caller.definition is frame.definition), caller.caller
     if depth > _DEEPEST:
-        name = frame.function.__name__
-        raise (frame.caller or frame).refusal(f"{name} calls itself; write it as a loop")
+        name = getattr(frame.definition, "name", "the lambda")
+        raise (frame.caller or frame).refusal(
+            "this call leads back to itself; write it as a loop, and spawn no agent in __init__"
+            if frame.is_library
+            else f"{name} calls itself; write it as a loop"
+        )
 
 
 def _own_nodes(definition: Any) -> list[ast.AST]:

@@ -131,11 +131,11 @@ def ufunc_loop(frame: Frame, ufunc: Value, *arguments: Value) -> Value:
     codes = "".join(f"{dtype.kind}{dtype.itemsize}" for dtype in dtypes)
     if not re.fullmatch("(i8|f8){1,2}(i8|f8|b1)", codes) or function.signature:
         raise frame.refusal(
-            f"{function.__name__} compiles for one or two ints or floats only; "
-            "call it on one number at a time"
+            f"{function.__name__} compiles only for single ints and floats; "
+            "call it on one number at a time, and use int() on a flag"
         )
     if function is np.reciprocal and given[0].type == NUMBER:
-        raise frame.refusal("np.reciprocal treats an int otherwise than a float; write 1 / x")
+        raise frame.refusal("the result depends on whether this number is an int; write 1 / x")
     pairs = zip(given, dtypes, strict=False)
     operands = [expect(frame, each, "float") if t.kind == "f" else each for each, t in pairs]
     if function.__name__ in _STEPPED or dtypes[-1].kind != "f":

@@ -8,7 +8,7 @@ import ast
 import enum
 import inspect
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache, cached_property, partial
@@ -42,7 +42,12 @@ _ADVICE = {
     "pos": "use self.cell.coordinate",
     "layers": "use modifier_at or trail_at",
     "connections": "use neighborhood, or self.model.grid[x, y]",
-    "print": 'take it out, or use engine="mesa"',
+    "empties": "use select_random_empty_cell(), or loop over all_cells and test is_empty",
+    "get_neighbors": "use self.cell.neighborhood.agents",
+    "insert": "join slices, as in a = a[:k] + [new] + a[k:]",
+    "where": "write a if test else b",
+    "deque": "keep a trait that is a tuple, as in self.recent = (*self.recent[1:], new)",
+    "Counter": "count with sum(), or with a list's count()",
     "agents_by_type": "count with self.model.abundances[name]",
     "setattr": "write the attribute out, as in cell.grass = 0",
     "attrgetter": "use a lambda, as in key=lambda cell: cell.grass",
@@ -50,11 +55,8 @@ _ADVICE = {
     "str": "compare numbers as they are, or take a word from a constant tuple",
     "dict": "write it out, as in {'a': 1}, or use a variable for each key",
     "set": "use a list, and test it with `in`",
-}
-_KEEP_A_TUPLE = (
-    "all agents share a constant, so it cannot change. To remember things, keep a trait that is a "
-    "tuple of fixed length, as in self.recent = (*self.recent[1:], new)"
-)
+} | dict.fromkeys(("print", "warn", "breakpoint", "open"), 'take it out, or use engine="mesa"')
+_CHANGES = {*dir(list), *dir(set), *dir(dict)} - {*dir(tuple), *dir(frozenset), *dir(Mapping)}
 
 
 @dataclass(frozen=True)
@@ -135,9 +137,7 @@ def call(
             if not frame.is_library:
                 thing.signature.bind(frame, *arguments, **keywords)
         except TypeError as error:
-            raise frame.refusal(
-                f"compiled, `{_written(frame)}` has {error}; see docs/rules.md"
-            ) from None
+            raise frame.refusal(f"the call fails with '{error}'; check its arguments") from None
         return thing.write(frame, *arguments, **keywords) or values.NOTHING
     if isinstance(thing, type) and CLASSES.get(thing.__name__) is thing:
         return values.compound(thing.__name__, arguments)
@@ -145,16 +145,29 @@ def call(
     is_foreign = module.partition(".")[0] in ("numpy", "scipy", "pandas", "mesa", "statistics")
     if isinstance(thing, Closure) or (isinstance(thing, FunctionType) and not is_foreign):
         return inline(frame, thing, arguments, keywords)
-    advice = _ADVICE.get(str(callee.type), "write it out in plain Python")
-    if "random" in type(getattr(thing, "__self__", None)).__module__ or "random" in module:
-        advice = "draw from self.random or self.rng, which follow the run's seed"
-    elif isinstance(thing, type) and issubclass(thing, Organism):
-        advice = "give the class a species in your Rules, and use self.model.spawn(name, cell)"
-    elif isinstance(thing, type) and module not in ("builtins", "numpy", "operator"):
-        advice = "make such objects once, outside the class, or use a tuple"
-    elif module.startswith("numpy"):
-        advice = "use a list and plain Python, or make the array once, outside the class"
+    advice = _instead_of_calling(thing, module)
     raise frame.refusal(f"calling {_written(frame) or callee.type} does not compile; {advice}")
+
+
+def _instead_of_calling(thing: Any, module: str) -> str:
+    name, is_class = getattr(thing, "__name__", ""), isinstance(thing, type)
+    if "random" in module + type(getattr(thing, "__self__", None)).__module__ or name == "rvs":
+        return "draw from self.random or self.rng, which follow the run's seed"
+    if name in _ADVICE:
+        return _ADVICE[name]
+    if is_class and issubclass(thing, Organism):
+        return "give the class a species in your Rules, and use self.model.spawn(name, cell)"
+    if is_class and issubclass(thing, BaseException):
+        return "make it where it is raised, as in raise ValueError('why')"
+    if module.startswith("numpy"):
+        return "use a list and plain Python, or make the array once, outside the class"
+    if module.startswith("pandas"):
+        return "copy the numbers with to_numpy(), outside the class"
+    if is_class and module not in ("builtins", "itertools"):
+        return "make such objects once, outside the class, or use a tuple"
+    if hasattr(thing, "cache_clear"):
+        return "take its cache off"
+    return "write it out in plain Python"
 
 
 def _is_plain_enum(thing: Any) -> bool:
@@ -232,11 +245,15 @@ def _fields(cls: type | None) -> list[str]:
 
 def no_attribute(frame: Frame, owner: Value, name: str, known: Sequence[str]) -> Refusal:
     """Return the error for an attribute that compiled code lacks."""
-    advice = f"it has {', '.join(known)}" if known else "use it as it is"
+    advice = f"it has {', '.join(known)}" if known else "do without it"
     if nearest := get_close_matches(name, known, 1, 0.75):
         advice = f"did you mean {nearest[0]}"
-    if owner.kind in ("tuple", "ConstantArray") and hasattr(list, name):
-        advice = _KEEP_A_TUPLE
+    if owner.kind in ("tuple", "ConstantArray") and name in _CHANGES:
+        return frame.refusal(_cannot_change(owner))
+    if owner.kind == "Everyone":
+        advice = as_a_list(owner)
+    elif owner.kind == "Model" and name in frame.code.rules.parameters:
+        advice = f"read a Parameter from its own class, as self.{name} or self.cell.{name}"
     elif owner.kind == "Cell" and not nearest:
         advice += ". For a trail use self.model.trail_at(cell, name); for your own value, a Layer"
     elif owner.kind == "Agent" and hasattr(frame.code.rules.patch, name):
@@ -244,8 +261,34 @@ def no_attribute(frame: Frame, owner: Value, name: str, known: Sequence[str]) ->
     elif owner.kind == "Grid" and name in frame.code.rules.layers:
         advice = f"read a cell's, as in grid[x, y].{name}, or self.model.layer_means"
     elif owner.kind == "str":
-        advice = "compare whole words, as in name in ('wolf', 'lynx')"
-    return frame.refusal(f"compiled, {owner.type} has no {name}; {_ADVICE.get(name, advice)}")
+        advice = as_a_list(owner)
+    advice = _ADVICE.get(name, advice)
+    return frame.refusal(f"{owner.type} has no {name} in compiled code; {advice}")
+
+
+def as_a_list(owner: Value) -> str:
+    """Return the way round for a value that is used as a list, and is none."""
+    if owner.type.tag is set:
+        return "only `in` compiles for a set, so make it a tuple"
+    if owner.type.is_number or owner.kind in ("Agent", "Cell", "OneSpecies"):
+        return "use a list, a tuple or a range in its place"
+    return {
+        "str": "compare whole words, as in name in ('wolf', 'lynx'), or join them with +",
+        "static": "copy it into a plain dict, a tuple or a NumPy array, outside the class",
+        "Everyone": "loop over self.model.grid.all_cells.agents",
+    }.get(owner.kind, "make it a list first, with list()")
+
+
+def _cannot_change(owner: Value) -> str:
+    advice = "change a copy that you make with list()"
+    if owner.type.tag in (dict, set):
+        advice = "use a list, or a variable or a trait for each key"
+    elif owner.kind in ("tuple", "ConstantArray"):
+        advice += (
+            ". To remember things, keep a trait that is a tuple of fixed length, "
+            "as in self.recent = (*self.recent[1:], new)"
+        )
+    return f"{owner.type} cannot be changed in compiled code; {advice}"
 
 
 def set_attribute(frame: Frame, owner: Value, name: str, value: Value) -> None:
@@ -272,14 +315,12 @@ def special(frame: Frame, owner: Value, name: str, *arguments: Value) -> Value:
         owner = _members_if_enum(owner)
     method = getattr(class_of(owner), f"__{name}__", None)
     if method is None:
-        verbs = {"len": "has no len()", "iter": "cannot be looped over", "getitem": "has no items"}
-        verb = verbs.get(name, "cannot be changed")
-        advice = "use a tuple of words" if owner.kind == "str" else "make a list of your own"
         if name == "setitem":
-            advice = _KEEP_A_TUPLE
-        elif owner.kind == "Everyone":
-            advice = "loop over self.model.grid.all_cells.agents"
-        raise frame.refusal(f"compiled, {owner.type} {verb}; {advice}")
+            raise frame.refusal(_cannot_change(owner))
+        verb = {"len": "has no len()", "iter": "cannot be looped over"}.get(
+            name, "cannot be indexed"
+        )
+        raise frame.refusal(f"{owner.type} {verb} in compiled code; {as_a_list(owner)}")
     return call(frame, values.static(method), [owner, *arguments])
 
 
@@ -326,7 +367,9 @@ def truth(frame: Frame, value: Value) -> Value:
     if value.kind == "tuple":
         return values.number(bool(value.items))
     if value.kind == "ConstantArray" or not (cls or value.kind == "method"):
-        raise frame.refusal(f"{value.type} is not a condition; use any(), all() or len() on it")
+        raise frame.refusal(
+            f"{value.type} is not a condition; use any() or all(), or make it a list"
+        )
     if hasattr(cls, "__len__"):
         return truth(frame, expect(frame, special(frame, value, "len"), "int"))
     return values.number(True)

@@ -57,7 +57,7 @@ _OPPOSITES: dict[type, type] = {ast.NotEq: ast.Eq, ast.IsNot: ast.Is, ast.NotIn:
 _BY_IDENTITY = ("Agent", "Cell", "OneSpecies", "Model", "static", "choice")
 _COMPARABLE = (*_BY_IDENTITY, "str", "tuple", "bool", "int", "float", "number")
 _TWO_NANS = (
-    "whether a collection takes two NaNs as one depends on where they came from; "
+    "whether a list or a tuple takes two NaNs as equal depends on where they came from; "
     "test with math.isnan first"
 )
 
@@ -70,7 +70,9 @@ def arithmetic(frame: Frame, op: type, left: Value, right: Value) -> Value:
     numpys = _either_is_numpys(frame, left, right)
     is_bitwise = op in (ast.BitAnd, ast.BitOr, ast.BitXor)
     if may_be_flag(left) and may_be_flag(right) and numpys.constant is not False and not is_bitwise:
-        raise frame.refusal("NumPy and Python do sums with two flags differently; use int() on one")
+        raise frame.refusal(
+            "NumPy and Python calculate with two flags differently; use int() on one"
+        )
     result = _of_numbers(frame, op, values.pythons(left), values.pythons(right), numpys)
     return values.with_origin(result, numpys)
 
@@ -104,8 +106,16 @@ def _of_collections(frame: Frame, op: type, left: Value, right: Value) -> Value:
         return values.compound("tuple", left.items * right.constant, tuple)
     if op is ast.Mult and kinds[0] is list and right.type.is_number:
         return objects.use(frame, "repeat", left, right)
-    advice = "work on one item at a time" if left.items or right.items else "use numbers"
-    raise frame.refusal(f"{left.type} and {right.type} cannot be combined so; {advice}")
+    advice = "work on one number at a time"
+    if "str" in (left.kind, right.kind):
+        advice = "join words with +, and for a number take a word from a constant tuple"
+    elif op is ast.Mult and {list, tuple} & {*kinds} and INT in (left.type, right.type):
+        advice = "repeat a list, and put it first, as in [0] * n"
+    elif op is ast.Add and {*kinds} == {list, tuple}:
+        advice = "make both lists, with list()"
+    elif op is ast.BitOr and left.kind == right.kind == "static":
+        advice = "write a tuple, as in isinstance(agent, (Wolf, Lynx))"
+    raise frame.refusal(f"the operator does not compile for {left.type} and {right.type}; {advice}")
 
 
 def _of_numbers(frame: Frame, op: type, left: Value, right: Value, numpys: Value) -> Value:
@@ -192,7 +202,8 @@ def compare(frame: Frame, op: type, left: Value, right: Value) -> Value:
         return _in_order(frame, op, left.items, right.items)
     if not (left.type.is_number and right.type.is_number):
         raise frame.refusal(
-            f"{left.type} and {right.type} cannot be put in order; compare numbers, as with key="
+            f"{left.type} and {right.type} cannot be put in order; "
+            "compare one number with another, and give key= to sorted, min or max"
         )
     return _numbers(frame, _ORDER[op], left, right)
 
@@ -242,9 +253,13 @@ def _equal(frame: Frame, op: type, left: Value, right: Value) -> Value:
         if op is ast.Is and each.kind not in _BY_IDENTITY and not frame.is_library:
             raise frame.refusal(f"`is` is not reliable for {each.type}; use ==")
         if op is ast.Eq and _has_own_equality(each):
-            raise frame.refusal(f"{each.type} cannot be compared so; compare a field, such as name")
+            raise frame.refusal(
+                f"{each.type} cannot be compared as a whole; compare a field, such as name"
+            )
         if op is ast.Eq and (each.kind not in _COMPARABLE or is_odd):
-            raise frame.refusal(f"{each.type} cannot be compared; compare its items or its len()")
+            raise frame.refusal(
+                f"{each.type} cannot be compared as a whole; compare its items or its len()"
+            )
     if left.type.is_number and right.type.is_number:
         return _numbers(frame, "==", left, right)
     if left.kind == right.kind == "tuple":

@@ -27,7 +27,7 @@ class Parent:
         member, *others = (traits.find(o[o.index(defined_in) + 1 :], name) for o in orders)
         if any(other is not member for other in others):
             raise frame.refusal(
-                "super() needs to know the class; call this method as agent.method()"
+                "the parent depends on the agent's class; call this method as agent.method()"
             )
         return traits.of_member(frame, owner, name, member)
 
@@ -52,7 +52,7 @@ def parent(frame: Frame, cls: Value | None = None, owner: Value | None = None) -
 @intrinsic
 def type_of(frame: Frame, value: Value) -> Value:
     if value.kind != "Agent":
-        raise frame.refusal("type() compiles only for an agent; test for None with `is`")
+        raise frame.refusal("type() compiles only for an agent; test for None with `is None`")
     return objects.each_case(frame, value, lambda agent: values.static(agent.type.tag[0]))
 
 
@@ -64,7 +64,9 @@ def is_instance(frame: Frame, value: Value, classes: Value) -> Value:
         return among(code, classes, lambda each: is_instance.write(frame, value, each))
     listed = classes.items if classes.kind == "tuple" else [classes]
     if any(each.kind != "static" for each in listed):
-        raise frame.refusal("isinstance needs a class, or a tuple of classes; name them")
+        raise frame.refusal(
+            "isinstance needs a class, or a tuple of classes; for a species, compare species.name"
+        )
     wanted = tuple(each.thing for each in listed)
     if value.kind in ("optional", "none"):
         return code.branch(
@@ -76,7 +78,7 @@ def is_instance(frame: Frame, value: Value, classes: Value) -> Value:
         return among(code, value, lambda each: number(isinstance(each.thing, wanted)))
     if value.kind != "Agent":
         raise frame.refusal(
-            "isinstance compiles only for agents and constants; test with `is None`"
+            "isinstance compiles only for agents and constant objects; test for None with `is None`"
         )
     no, yes = (
         tuple(cls for cls in value.type.tag if issubclass(cls, wanted) == holds)
@@ -124,7 +126,9 @@ def _if_set(
     if owner.kind == "Cell" and code.rules.patch and not word.startswith(_OF_THE_COMMUNITY):
         return of_one(owner)
     if owner.kind not in ("Agent", "static", "choice"):
-        raise frame.refusal(f"whether {owner.type} has {word} cannot be asked; read it as it is")
+        raise frame.refusal(
+            f"compiled code cannot ask whether {owner.type} has {word}; read it without asking"
+        )
     return objects.each_case(frame, owner, of_one)
 
 

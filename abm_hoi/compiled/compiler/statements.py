@@ -43,13 +43,13 @@ def _update(node: ast.AugAssign, frame: Frame) -> None:
         if "List" not in (old.kind, *(each.kind for each in old.items)):
             return operators.arithmetic(frame, type(node.op), old, change)
         if not isinstance(node.op, ast.Add):
-            raise frame.refusal("only += changes a list in place; write a = a * n")
+            raise frame.refusal("a list can be changed in place only with +=; write a = a * n")
         objects.call(frame, objects.attribute(frame, old, "extend"), [change])
         return old
 
     target = node.target
     if isinstance(target, ast.Name):
-        frame.bind(target.id, updated(frame.lookup(target.id)))
+        frame.bind(target.id, updated(frame.value(target)))
     elif isinstance(target, ast.Attribute):
         owner, name = frame.value(target.value), attribute_name(frame, target)
         objects.set_attribute(frame, owner, name, updated(objects.attribute(frame, owner, name)))
@@ -125,7 +125,10 @@ def _return(node: ast.Return, frame: Frame) -> None:
 @execute.register
 def _definition(node: ast.FunctionDef, frame: Frame) -> None:
     if node.decorator_list:
-        raise frame.refusal("a decorator within a function does not compile; define it outside")
+        raise frame.refusal(
+            f"{node.name} has a decorator, which does not compile within a function; "
+            "take it off, or define the function at the top of the module"
+        )
     frame.bind(node.name, closure(frame, node))
 
 

@@ -66,7 +66,9 @@ def check_classes(code: Code) -> None:
                 if function := getattr(getattr(member, "fget", member), "__code__", None):
                     code.place = lambda: f"  {function.co_filename}, line {function.co_firstlineno}"
                 advice = "list that class before Organism" if name == "__init__" else "rename it"
-                raise code.refusal(f"{ancestor.__name__} defines {name}; {advice}")
+                raise code.refusal(
+                    f"{ancestor.__name__} defines {name}, which does not compile; {advice}"
+                )
 
 
 def offsets(facts: Facts, cls: type) -> tuple[dict[str, int], int]:
@@ -176,10 +178,9 @@ def put(frame: Frame, owner: Value, name: str, value: Value) -> None:
     elif isinstance(member, Layer):
         _write_layer(frame, owner, member, value)
     elif hasattr(member, "__get__") or isinstance(member, objects.Intrinsic):
-        what = (
-            "a Parameter, with one value per run" if isinstance(member, Parameter) else "no trait"
-        )
-        raise frame.refusal(f"{name} is {what}; keep the value under another name")
+        is_parameter = isinstance(member, Parameter)
+        what = "is a Parameter, with one value per run" if is_parameter else "cannot be set"
+        raise frame.refusal(f"{name} {what}; keep the value under another name")
     else:
         if name not in code.facts.traits.setdefault(cls, {}):
             first = values.NOTHING if _is_draw(owner, name) else _initial(frame, cls, name)
@@ -241,9 +242,15 @@ def _initial(frame: Frame, cls: type, name: str) -> Value:
 
 def _learn(frame: Frame, cls: type, name: str, kind: Type) -> Type:
     if not _is_storable(kind):
-        advice = "Keep a tuple of fixed length, such as (0, 0, 0), in place of a list"
+        advice = "Keep only what it is worked out from"
         if "Agent" in repr(kind):
             advice = "Keep an agent's unique_id, or its cell"
+        elif kind.tag is dict:
+            advice = "Keep a trait for each key"
+        elif kind.kind in ("List", "tuple", "ConstantArray"):
+            advice = (
+                "Keep a tuple of fixed length, written out as in (a[0], a[1]) and not by tuple()"
+            )
         raise frame.refusal(
             f"the trait {name} would hold {kind}; a trait is a number, a flag, a word, a cell, a "
             f"species, a constant such as a member of an enum, None, or a tuple of those. {advice}"
@@ -251,7 +258,7 @@ def _learn(frame: Frame, cls: type, name: str, kind: Type) -> Type:
     facts = frame.code.facts
     kind = facts.learn(facts.traits[cls], name, kind)
     if kind.kind == "conflict":
-        raise frame.refusal(f"the trait {name} is {kind.tag}; use two traits")
+        raise frame.refusal(f"the trait {name} is {kind.tag}; use two traits, or keep to one form")
     return kind
 
 

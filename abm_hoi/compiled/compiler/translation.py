@@ -108,7 +108,7 @@ def _settled(rules: Rules, facts: Facts, checked: bool) -> Code:
             if code.postponed:
                 raise code.postponed[0]
             return code
-    raise code.refusal("the types of its traits or lists keep growing; give each one type")
+    raise code.refusal("a trait or a list is nested ever more deeply in itself; keep it flat")
 
 
 def _write(code: Code) -> None:
@@ -121,4 +121,6 @@ def _write(code: Code) -> None:
     except Unreachable:
         pass
     except RecursionError:
-        raise code.refusal("its calls are nested too deeply; use loops") from None
+        raise code.refusal(
+            "its code is nested too deeply; use loops, and shorter expressions"
+        ) from None

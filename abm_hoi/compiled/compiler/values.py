@@ -50,7 +50,8 @@ class Type:
         if self.kind in ("static", "choice"):
             return " or ".join(dict.fromkeys(_describe(thing) for thing in members(self)))
         if self.kind == "tuple":
-            return f"a {self.tag.__name__} of {len(self.items)}"
+            others = {list: "a constant list", dict: "a dict", set: "a set"}
+            return others.get(self.tag, f"a tuple of length {len(self.items)}")
         return NOUNS.get(self.kind, f"a {self.kind}")
 
 
@@ -63,6 +64,7 @@ NOUNS = {
     "number": "an int or a float",
     "str": "a word",
     "virtual": "a method",
+    "Closure": "a function",
 }
 SCALARS = {"bool": I1, "optional": I1, "maybe": I1, "float": F64, "number": F64}
 SCALARS |= dict.fromkeys(("int", "str", "choice"), I64)
@@ -183,4 +185,4 @@ def assemble(kind: Type, parts: Iterator[Any]) -> Value:
 
 def _describe(thing: Any) -> str:
     name = None if isinstance(thing, enum.Enum) else getattr(thing, "__name__", None)
-    return name or f"a {type(thing).__name__}"
+    return name or NOUNS.get(type(thing).__name__, f"a {type(thing).__name__}")

@@ -30,9 +30,7 @@ from abm_hoi.compiled.compiler.objects import helper, replaces
 
 RAW = True
 LEAST = -(2**63)
-NUMPYS_WHOLE = (
-    "NumPy treats this otherwise for its whole numbers; convert them with int() or float()"
-)
+NUMPYS_WHOLE = "NumPy's whole numbers differ from Python's here; convert them with int() or float()"
 
 
 def is_nan(x: float) -> bool:

@@ -23,7 +23,7 @@ from abm_hoi.compiled.compiler.objects import helper, replaces
 COMPENSATES_FLOATS = sum([0.1, 1e15, -1e15]) == 0.1
 COMPENSATES_INTS = sum([0.1, 10**15, -(10**15)]) == 0.1
 ABSENT = object()
-INT_OR_FLOAT = "this sum rounds otherwise for an int than for a float; give it floats, with float()"
+INT_OR_FLOAT = "this sum mixes ints and floats, which round differently; use float() on each item"
 
 
 def _is_float(value: Any) -> bool:

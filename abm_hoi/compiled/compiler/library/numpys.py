@@ -64,7 +64,7 @@ def array_mean(a: Any) -> float:
 @replaces(np.sum)
 def array_sum(a: Any) -> Any:
     if kind_of(a) == "ConstantArray" and len(a.shape) > 1:
-        refuse("np.sum compiles for one axis only; write sum(row.sum() for row in array)")
+        refuse("the sum compiles for one axis only; write sum(row.sum() for row in array)")
     if len(a) and (kind_of(a[0]) == "float" or kind_of(a[0]) == "number"):
         return as_numpys(_pairwise_sum(a))
     return as_numpys(sum(int(item) for item in a))
