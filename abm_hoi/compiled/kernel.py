@@ -32,6 +32,7 @@ from abm_hoi._support.jit import inlined, kernel
 from abm_hoi.compiled import history
 from abm_hoi.compiled.history import AHEAD, CACHED_CELLS
 from abm_hoi.compiled.instructions import prefetch
+from abm_hoi.stream import DIRECTIONS
 
 Unsigned = Any  # one of numba's unsigned integers
 
@@ -70,6 +71,11 @@ class World(NamedTuple):
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 LOW_HALF = np.uint64(0xFFFFFFFF)
 ZERO, ONE, HALF = np.uint64(0), np.uint64(1), np.uint64(32)
+# Each direction's step plus one, in two bits; a shift looks one up in every lane of a vector.
+STEPS_X, STEPS_Y = (
+    np.uint32(sum(step + 1 << 2 * direction for direction, step in enumerate(steps)))
+    for steps in zip(*DIRECTIONS["moore"], strict=True)
+)
 LAST_STAMP = 2**31
 TURNS_PER_CALL = 30_000_000  # then Python gets a chance to see Ctrl-C
 
@@ -119,25 +125,25 @@ def _roster(w: World, species: int) -> tuple[Unsigned, Unsigned]:
 
 
 @inlined
-def _neighbour(w: World, cell: Unsigned, luck: Unsigned) -> Unsigned:
+def _neighbour(w: World, cell: Unsigned, luck: Unsigned, torus: bool) -> Unsigned:
     """Return the cell in the direction drawn, or `cell` for a step off the edge.
 
     numba widens every result to 64 bits; narrowing each again doubles the lanes of a vector.
     """
-    row = uint32(1 << w.row_bits)
-    width, height = uint32(w.nowhere), uint32(w.height)  # x counts in whole rows
-    direction = uint32(luck & uint32(7))
-    around = uint32(direction + uint32(direction >> uint32(2)))  # 0 to 8, without the centre
-    step_x = uint32((row if direction > 2 else uint32(0)) + (row if direction > 4 else uint32(0)))
-    step_y = min(around, uint32(around - uint32(3)), uint32(around - uint32(6)))
-    column = uint32(cell & uint32(row - ONE))
+    bits, width, height = uint32(w.row_bits & 31), uint32(w.nowhere), uint32(w.height)
+    row = uint32(uint32(1) << bits)  # x counts in whole rows
+    place = uint32(uint32(luck + luck) & uint32(14))
+    step_x = uint32(uint32(uint32(STEPS_X >> place) & uint32(3)) << bits)
+    step_y = uint32(uint32(STEPS_Y >> place) & uint32(3))
+    column = uint32(cell & uint32(row - uint32(1)))
     x = uint32(uint32(uint32(cell ^ column) + step_x) - row)
-    y = uint32(uint32(column + step_y) - ONE)
-    stays = (not w.torus) & ((x >= width) | (y >= height))
+    y = uint32(uint32(column + step_y) - uint32(1))
+    if not torus:
+        return uint32(x | y) if (x < width) & (y < height) else cell
     # Unsigned, a step below zero is huge: the least of the three is the wrapped coordinate.
     x = min(x, uint32(x + width), uint32(x - width))
     y = min(y, uint32(y + height), uint32(y - height))
-    return cell if stays else uint32(x | y)
+    return uint32(x | y)
 
 
 @inlined
@@ -161,8 +167,10 @@ def _aim(w: World) -> None:
         birth_below = w.birth_below[species]
         # Whole vectors cost less than a scalar tail; the slots past the roster's end are spare.
         padded = stop + uint64(15) & ~uint64(15)
+        dealt = state
         for slot in range(start, padded):
-            word = _scramble(state + (slot - start + ONE) * GAMMA)
+            dealt += GAMMA
+            word = _scramble(dealt)
             w.order[slot], w.luck[slot] = word >> HALF, word & LOW_HALF
         state += (stop - start) * GAMMA
         # An agent that may give birth aims at its own cell, so that its claim fails.
@@ -171,12 +179,21 @@ def _aim(w: World) -> None:
                 here, target = w.cell[slot], _anywhere(w, w.cell[slot], slot)
                 w.vacated[slot] = here
                 w.cell[slot] = here if _chance_bits(w.luck[slot]) < birth_below else target
+        elif w.torus:  # each call is compiled for its own case
+            _aim_at_neighbours(w, start, padded, birth_below, True)
         else:
-            for slot in range(start, padded):
-                here, target = w.cell[slot], _neighbour(w, w.cell[slot], w.luck[slot])
-                w.vacated[slot] = here
-                w.cell[slot] = here if _chance_bits(w.luck[slot]) < birth_below else target
+            _aim_at_neighbours(w, start, padded, birth_below, False)
     w.state[0] = state
+
+
+@inlined
+def _aim_at_neighbours(
+    w: World, start: Unsigned, stop: Unsigned, birth_below: Unsigned, torus: bool
+) -> None:
+    for slot in range(start, stop):
+        here, target = w.cell[slot], _neighbour(w, w.cell[slot], w.luck[slot], torus)
+        w.vacated[slot] = here
+        w.cell[slot] = here if _chance_bits(w.luck[slot]) < birth_below else target
 
 
 @inlined
@@ -245,7 +262,7 @@ def _take_turns(w: World, failed: Unsigned, agents: Unsigned) -> Unsigned:
 def _turn(w: World, slot: Unsigned, spans: Unsigned, deaths: Unsigned) -> Unsigned:
     """Move, reproduce or meet a neighbour, as `Organism.step` does."""
     here, luck = w.cell[slot], w.luck[slot]
-    target = _anywhere(w, here, slot) if w.well_mixed else _neighbour(w, here, luck)
+    target = _anywhere(w, here, slot) if w.well_mixed else _neighbour(w, here, luck, w.torus)
     _put(w, slot, here)  # a fresh stamp, in case it stays
     if target == here:
         return deaths
