@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from abm_hoi._support.jit import inlined
 from abm_hoi.community import Community
-from abm_hoi.compiled.instructions import LANES, column_sum, prefetch
+from abm_hoi.compiled.instructions import LANES, VECTOR, aligned_zeros, column_sum, prefetch
 from abm_hoi.parts import Modification
 
 Unsigned = Any  # one of numba's unsigned integers
@@ -78,8 +78,8 @@ def build(community: Community, row_bits: int, positions: list[int]) -> History:
         band_bits=min(BAND_BITS, row_bits) if nowhere > CACHED_CELLS else row_bits,
         nowhere=nowhere,
         presences=presences,
-        cells=np.zeros((len(presences), 0 if presences["uniform"].all() else nowhere + LANES)),
-        strips=np.zeros((len(presences), (rows << row_bits) + LANES)),
+        cells=aligned_zeros(len(presences), 0 if presences["uniform"].all() else nowhere),
+        strips=aligned_zeros(len(presences), rows << row_bits),
         places=np.empty((len(presences), community.cells), np.uint32),
     )
 
@@ -299,8 +299,9 @@ def _rows_sum(
     total, y = 0.0, low
     while y < high:
         band, within = y >> bits, y & (1 << bits) - 1
-        length = min(high - y, LANES, (1 << bits) - within)
-        start = (band * past.width + left << bits) + within
-        total += column_sum(values, start, 1 << bits, right - left, length)
+        early = within % VECTOR  # the load starts so much before `y`
+        length = min(high - y, LANES - early, (1 << bits) - within)
+        start = (band * past.width + left << bits) + within - early
+        total += column_sum(values, start, 1 << bits, right - left, early, early + length)
         y += length
     return total

@@ -207,11 +207,11 @@ def _claim(w: World) -> Unsigned:
             if w.nowhere > CACHED_CELLS:
                 prefetch(w.grid, w.cell[min(slot + AHEAD, stop - ONE)])
             target = w.cell[slot]
-            entry = w.grid[target]
-            taken = entry >= oldest
-            w.grid[target] = entry if taken else uint32(stamp + slot)
-            w.listed[failed] = slot
-            failed += uint64(taken)
+            if w.grid[target] >= oldest:
+                w.listed[failed] = slot
+                failed += ONE
+            else:
+                w.grid[target] = stamp + slot
     return failed
 
 
