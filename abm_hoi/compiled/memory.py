@@ -127,6 +127,9 @@ class Memory:
         self._empty_grid = grid.ravel().copy() if grid.size < _SMALL else None
         steps = [dx * stride + dy for dx, dy in DIRECTIONS[community.neighbourhood]]
         self.arrays["directions"][:] = np.resize(steps, 8)
+        if "margins" in self._places:
+            along = (np.minimum(np.arange(n), np.arange(n)[::-1]) for n in (width, height))
+            self.inside("margins")[:] = np.minimum.outer(*(np.uint8(a.clip(0, 255)) for a in along))
         count = int(is_open.sum())
         self.put({"open_count": count})
         if community.habitat is not None:

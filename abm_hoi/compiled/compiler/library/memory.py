@@ -34,6 +34,7 @@ ARRAYS: dict[str, tuple[Any, str]] = {
     "habitat": (np.float64, "cell"),
     "is_open": (np.uint8, "cell"),
     "open_neighbours": (np.uint8, "cell"),
+    "margins": (np.uint8, "cell"),  # the cells between it and the nearest edge, up to 255
     "crowd": (np.int32, "cell"),  # its number of agents, where a capacity limits that
     "undiffused": (np.float64, "four columns"),  # of the layer that is diffusing
     "open_cells": (np.uint32, "cell"),  # their numbers, by x and then y

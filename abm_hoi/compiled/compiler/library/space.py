@@ -151,18 +151,28 @@ class Cell:
         is_fixed = is_constant(radius) and radius == 1 and is_constant(include_center)
         if is_fixed and stages.is_swept_inside(self):
             start = run.inner_window_with_centre if include_center else run.inner_window
-            return Window(self, start, False, 9 if include_center else 8)
-        x, y = self.coordinate
+            return Window(self, start, _nearest() + bool(include_center), False, 9 if include_center else 8)
         key = radius << 1 | bool(include_center)
-        at_side = (x < radius) | (x >= run.width - radius)
-        at_end = (y < radius) | (y >= run.height - radius)
-        if not seldom(at_side | at_end):
-            return Window(self, _window_start(key), False, 0)
-        if radius > NARROW and run.torus:  # too many lists, so wrap the cells one by one
-            return Window(self, _window_start(key), True, 0)
+        if not seldom(run.margins[self.number] < radius):
+            # The length of the nearest ring is a constant, so a draw need not wait for its list.
+            count = _nearest() + bool(include_center) if is_fixed else -1
+            return _window(self, key, False, count)
+        if radius > NARROW and not uses("torus"):  # too many lists, so wrap the cells one by one
+            return _window(self, key, True, -1)
         # All cells that are as near to the same edges share a list, that of this one among them.
-        like = (x if at_side else radius) * run.height + (y if at_end else radius)
-        return Window(self, _window_start(1 + like << 9 | key), False, 0)
+        x, y = self.coordinate
+        x = x if (x < radius) | (x >= run.width - radius) else radius
+        y = y if (y < radius) | (y >= run.height - radius) else radius
+        return _window(self, 1 + x * run.height + y << 9 | key, False, -1)
+
+
+def _nearest() -> int:
+    return 4 if uses("neighbourhood") else 8
+
+
+def _window(centre: Cell, key: int, wraps: bool, count: int) -> Window:
+    start = _window_start(key)
+    return Window(centre, start, run.windows[start] if count < 0 else count, wraps, 0)
 
 
 def look_up_inner_neighbours() -> None:
@@ -195,7 +205,9 @@ class Cells:
     def select_random_cell(self) -> Cell:
         if not len(self):
             raise IndexError("Cannot choose from an empty sequence")
-        return self._item(Random()._below(len(self)))
+        count = len(self)
+        # The commonest count gets code of its own, in which the bound of the draw is a constant.
+        return self._item(Random()._below(8) if not seldom(count != 8) else Random()._below(count))
 
     def select_random_agent(self) -> Any:
         return Random().choice(listed(self.agents))
@@ -217,6 +229,7 @@ class Cells:
 class Window(Cells):
     centre: Cell
     start: int
+    count: int  # of its cells, blocked ones too
     wraps: bool  # then the list goes on with each cell's step along x, and then along y
     ring: int  # 8, or 9 with the centre, for the nearest neighbours away from all edges; or else 0
 
@@ -228,15 +241,14 @@ class Window(Cells):
                 if is_there and (not uses("habitat") or run.grid[cell.number] >= 0):
                     yield cell
             return
-        count = run.windows[self.start]
-        poll_if_long(count)
-        for place in scanning(range(count)):
+        poll_if_long(self.count)
+        for place in scanning(range(self.count)):
             cell = self._at(place)
             if not uses("habitat") or run.grid[cell.number] >= 0:
                 yield cell
 
     def __len__(self) -> int:
-        return sum(1 for _ in self) if uses("habitat") else run.windows[self.start]
+        return sum(1 for _ in self) if uses("habitat") else self.count
 
     def _item(self, place: int) -> Cell:
         if uses("habitat"):
@@ -248,7 +260,7 @@ class Window(Cells):
     def _at(self, place: int) -> Cell:
         entry = self.start + 1 + place
         if seldom(self.wraps):
-            (x, y), count = self.centre.coordinate, run.windows[self.start]
+            (x, y), count = self.centre.coordinate, self.count
             x, y = x + run.windows[entry + count], y + run.windows[entry + 2 * count]
             return cell_at((x + run.width) % run.width, (y + run.height) % run.height)
         return Cell(self.centre.number + run.windows[entry])
