@@ -1,13 +1,10 @@
 """The memory of a compiled run: the table that its function takes, and the arrays in it.
 
 `Memory` takes a program and a grid, and gives everything that `compiler.library.memory` describes.
-The arrays are as long as a run could ever need, and the system supplies only the pages that are
-used. Making them costs more than a short run on a small grid, so a run that has ended leaves its
+Making the arrays costs more than a short run on a small grid, so a run that has ended leaves its
 memory to the next one with the same program and grid.
 """
 
-import mmap
-import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,20 +13,13 @@ from numpy.typing import NDArray
 
 from abm_hoi import ground
 from abm_hoi.community import Community
-from abm_hoi.compiled import links, twister
+from abm_hoi.compiled import allocation, links
 from abm_hoi.compiled.answers import Answers
 from abm_hoi.compiled.compiler.inputs import length_of
-from abm_hoi.compiled.compiler.library.memory import (
-    ARENA_WORDS,
-    ARRAYS,
-    MEMO_BITS,
-    VARIABLES,
-    WORDS,
-)
+from abm_hoi.compiled.compiler.library.memory import VARIABLES
 from abm_hoi.compiled.compiler.translation import Program
 from abm_hoi.model import count_targets
 from abm_hoi.rules import Rules
-from abm_hoi.stages import plan_of
 from abm_hoi.stream import DIRECTIONS
 
 _SPARE: dict[Any, "Memory"] = {}  # one at most, since each reserves up to a gigabyte of addresses
@@ -53,12 +43,12 @@ class Memory:
         # Every variable has a place, whether or not this program names it.
         unnamed = (name for name in VARIABLES if name not in program.inputs)
         self._places = program.inputs | {k: n for n, k in enumerate(unnamed, len(program.inputs))}
-        self._words = np.zeros(len(self._places), np.int64)
+        self.settings = _settings(community)
+        self._words, arrays = allocation.allocate(rules, program, community, self.settings["room"])
         self._floats, self.address = self._words.view(float), self._words.ctypes.data
         self._variables = np.array([self._places[name] for name in VARIABLES])
-        self.settings = _settings(community)
         self.arrays: dict[str, NDArray[Any]] = {}
-        self.put(self.settings | _allocate(rules, program, community, self.settings["room"]))
+        self.put(self.settings | arrays)
         self._shape = community.width + 2, community.height + 2
         self._lay_out_grid(community)
         self.answers = Answers(community, self.arrays, program.symbols)
@@ -148,12 +138,11 @@ def _key(program: Program, community: Community) -> tuple[Any, ...]:
 
 def _settings(community: Community) -> dict[str, int]:
     kinds, cells, stride = len(community.species), community.cells, community.height + 2
-    # The dead keep their numbers until the end of a stage, so there is room for more than can live.
-    room = 2 * cells + min(14 * cells, 2**24 // max(kinds, 1))
+    most = community.most_agents if community.shares_cells else None
     return {
         **{name: int(getattr(community, name)) for name in ("width", "height", "torus")},
         "kinds": kinds,
-        "room": 999 + (2 * community.most_agents if community.shares_cells else room),
+        "room": allocation.room_for(cells, kinds, most),
         "most_agents": community.most_agents,
         "capacity": community.capacity or 0,
         "targets": count_targets(community),
@@ -167,46 +156,3 @@ def _reciprocal(divisor: int) -> int:
     """Return the factor, and in six bits the shift, that divide any number below 2**27 exactly."""
     bits = 27 + divisor.bit_length()
     return ((1 << bits) // divisor + 1) << 6 | bits
-
-
-def _allocate(rules: Rules, program: Program, community: Community, room: int) -> dict[str, Any]:
-    """Return the arrays, of fresh pages: `numpy.zeros` may clear used ones, and so touch them."""
-    kinds = len(community.species)
-    lengths = {
-        "cell": (community.width + 2) * (community.height + 2),
-        "four columns": 4 * (community.height + 2),
-        "direction": 8,
-        "agent": room,
-        "word of a record": room * program.record_words,
-        "slot": room * kinds,
-        "species": max(kinds, 1),  # agent 0 is of species 0
-        "stage and species": len(plan_of(rules)) * kinds,
-        "symbol": WORDS + len(program.symbols),
-        "series": len(rules.series),
-        "twister": twister.LENGTH,
-        "few": 32,
-        "memo": 2 << MEMO_BITS,
-        "window": 2**25 * ("windows" in program.inputs),
-        "arena": ARENA_WORDS * ("arena" in program.inputs),
-    }
-    wanted = {name: each for name, each in ARRAYS.items() if each[1] != "given"}
-    wanted |= {f"layer.{name}": (layer.dtype, "cell") for name, layer in rules.layers.items()}
-    wanted |= {name: (np.int64, "cell") for name in program.inputs if name.startswith("patch.")}
-    starts, size = {}, 0
-    for name, (dtype, per) in wanted.items():
-        # A spare line, or arrays of equal length would all compete for the same sets of the cache.
-        starts[name] = size
-        size += (lengths[per] * np.dtype(dtype).itemsize // _CACHE_LINE + 4) * _CACHE_LINE
-    pages = _reserve(size)
-    return {
-        k: np.frombuffer(pages, dtype, lengths[per], starts[k])
-        for k, (dtype, per) in wanted.items()
-    }
-
-
-def _reserve(size: int) -> mmap.mmap:
-    if not hasattr(mmap, "MAP_PRIVATE"):
-        return mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
-    # Linux would refuse a mapping larger than the machine's memory, however little of it is used.
-    no_reserve = getattr(mmap, "MAP_NORESERVE", 0x4000 * (sys.platform == "linux"))
-    return mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | no_reserve)

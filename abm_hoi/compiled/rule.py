@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from abm_hoi.community import Community
+from abm_hoi.compiled import allocation
 from abm_hoi.compiled.compiler.code import Refusal
 from abm_hoi.compiled.compiler.machine import Build, Loaded
 from abm_hoi.compiled.compiler.translation import Program, translate
@@ -62,11 +63,12 @@ class CompiledRules:
     ) -> Loaded:
         """Return the machine code for some features. New code is kept only if `check` returns."""
         folder = os.environ.get("ABM_HOI_DUMP")
-        key = program.digest, folder, *(name in features for name in program.switches)
+        offsets = allocation.fixed_offsets(self.rules, program)
+        key = program.digest, offsets, folder, *(name in features for name in program.switches)
         with _LOCK:
             if key in _LOADED:
                 return _LOADED[key]
-            build = Build(program, features)
+            build = Build(program, features, dict(offsets))
             if folder:
                 build.dump(Path(folder), re.sub(r"\W+", "-", self.rules.name))
             if machine_code := build.recall():

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from abm_hoi import faults, ground
 from abm_hoi.community import Community
-from abm_hoi.compiled import census, history, twister
+from abm_hoi.compiled import allocation, census, history, twister
 from abm_hoi.compiled.compiler.code import Refusal
 from abm_hoi.compiled.compiler.inputs import TRESPASS
 from abm_hoi.compiled.compiler.library import memory as layout
@@ -104,6 +104,7 @@ class RuleState:
         features = {
             "limited": community.capacity not in (1, None),
             "prefetching": community.cells > history.CACHED_CELLS,
+            "ordinary": allocation.is_ordinary(community),
             "twister": self._program.draws_from_twister,
         }
         used = [*memory.adopted[1], *(name for name in features if features[name])]

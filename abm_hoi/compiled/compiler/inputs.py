@@ -47,6 +47,7 @@ class Inputs:
         self.accesses: list[Access] = []
         self._table = start.inttoptr(start.function.args[0], I64.as_pointer())
         self._settings: dict[str, Any] = {}
+        self._firsts: dict[str, Any] = {}
         self._tags: dict[str, Any] = {}
         self._root = start.module.add_metadata(["arrays"])
 
@@ -64,8 +65,20 @@ class Inputs:
         pointer = _element(np.dtype(dtype)).as_pointer()
         if index is None:
             return self.builder.bitcast(self._word(self.builder, name), pointer)
-        first = self.builder.inttoptr(self.setting(name).scalar, pointer)
-        return self.builder.gep(first, [index], inbounds=True)
+        if name not in self._firsts:
+            self._firsts[name] = self._first(name)
+        return self.builder.gep(
+            self.builder.bitcast(self._firsts[name], pointer), [index], inbounds=True
+        )
+
+    def _first(self, name: str) -> Any:
+        """Return where an array starts: at its offset from the table, if a build gives it one."""
+        start, constant = self.start, ir.GlobalVariable(self.start.module, I64, f"offset of {name}")
+        constant.global_constant = True
+        offset, bytes_ = start.load(constant), ir.IntType(8).as_pointer()
+        fixed = start.gep(start.bitcast(self._table, bytes_), [offset])
+        given = start.inttoptr(self.setting(name).scalar, bytes_)
+        return start.select(start.icmp_signed("==", offset, I64(0)), given, fixed)
 
     def within_bounds(self, name: str, index: Any) -> Any:
         """Return an index, and in the checked mode test that the array has that element."""

@@ -9,9 +9,10 @@ import contextlib
 import ctypes
 import hashlib
 import os
+import re
 import stat
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -27,14 +28,23 @@ KEPT = 500  # files in the cache; the least recently used go first
 
 
 class Build:
-    """A program with each of its switches set, on for the `features` and off for the rest."""
+    """A program with each of its switches set, on for the `features` and off for the rest.
 
-    def __init__(self, program: Program, features: Collection[str]) -> None:
-        self.text = program.text
-        for name in program.switches:
-            declared = f'@"uses {name}" = external constant i1'
-            value = f'@"uses {name}" = private constant i1 {int(name in features)}'
-            self.text = self.text.replace(declared, value)
+    `offsets` has the bytes from the table to some arrays, for the feature "ordinary".
+    """
+
+    def __init__(
+        self, program: Program, features: Collection[str], offsets: Mapping[str, int]
+    ) -> None:
+        values = {f"uses {name}": int(name in features) for name in program.switches}
+        if "ordinary" in features:
+            values |= {f"offset of {name}": offset for name, offset in offsets.items()}
+        self.text = re.sub(
+            r'^@"(.+)" = external constant (\w+)',
+            lambda found: f'@"{found[1]}" = private constant {found[2]} {values.get(found[1], 0)}',
+            program.text,
+            flags=re.MULTILINE,
+        )
         described = "\n".join([llvmlite.__version__, *_processor(), self.text])
         self.path = cache_folder() / hashlib.sha256(described.encode()).hexdigest()[:40]
 

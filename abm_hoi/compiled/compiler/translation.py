@@ -48,6 +48,7 @@ class Program:
     deferred: tuple[Fault, ...]  # by their bits
     traits: tuple[dict[str, tuple[int, Type]], ...]  # by class: each one's first word and type
     record_words: int
+    cells_are_shared: bool
     draws_from_twister: bool
     needs_exact_fields: bool
     swept: frozenset[str]  # the methods of the patch for which order cannot matter
@@ -79,7 +80,7 @@ def translate(rules: Rules, *, cells_are_shared: bool, checked: bool) -> Program
         text=text,
         digest=hashlib.sha256(text.encode()).digest(),
         inputs=code.inputs.places,
-        switches=tuple(code.switches),
+        switches=(*code.switches, "ordinary"),
         symbols=tuple(facts.symbols),
         tables=tuple(table for _, table, _ in code.tables.values()),
         links=tuple(code.links),
@@ -90,6 +91,7 @@ def translate(rules: Rules, *, cells_are_shared: bool, checked: bool) -> Program
             for cls in facts.classes
         ),
         record_words=traits.record_words(facts),
+        cells_are_shared=cells_are_shared,
         draws_from_twister=bool({"drawn", "spare_normal"} & code.inputs.places.keys()),
         needs_exact_fields=code.rounding.matters(),
         swept=frozenset(stage.method for stage, held in facts.sweeps.items() if held is not None),

@@ -151,7 +151,9 @@ class Cell:
         is_fixed = is_constant(radius) and radius == 1 and is_constant(include_center)
         if is_fixed and stages.is_swept_inside(self):
             start = run.inner_window_with_centre if include_center else run.inner_window
-            return Window(self, start, _nearest() + bool(include_center), False, 9 if include_center else 8)
+            return Window(
+                self, start, _nearest() + bool(include_center), False, 9 if include_center else 8
+            )
         key = radius << 1 | bool(include_center)
         if not seldom(run.margins[self.number] < radius):
             # The length of the nearest ring is a constant, so a draw need not wait for its list.
