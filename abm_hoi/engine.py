@@ -4,8 +4,8 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import Any, Self
 
@@ -14,15 +14,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm_hoi import ground, slips
-from abm_hoi._support import files
+from abm_hoi import ground
 from abm_hoi.agents import Organism
-from abm_hoi.community import DECLARED, KEYS, STUDY_KEYS, Community, as_community, bare
+from abm_hoi.community import Community
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.field import Field
 from abm_hoi.parts import Event, Pair, Species
-from abm_hoi.rules import Rules, as_rules, split
-from abm_hoi.stages import check_fit
+from abm_hoi.rules import Rules, as_rules
+from abm_hoi.setups import Setup
 from abm_hoi.stream import Stream, settle_seed
 
 EMPTY = -1
@@ -52,39 +51,38 @@ class Engine(mesa.Model, ABC):
     # Whether a user holds the model, and so may step it, read it or draw from it.
     _is_watched = True
 
-    def __init__(
-        self,
-        community: Community | None,
-        rules: Any,
-        organism: Any,
-        seed: int | None,
-        rng: int | None,
-        parameters: Any,
-    ) -> None:
-        if seed is not None and rng is not None:
-            raise InputError("seed and rng mean the same; give one of them")
-        parameters.pop("scenario", None)  # SolaraViz of Mesa 3.5 passes an empty one on reset
-        if rules is None and organism is None:
-            own = getattr(self, "rules", None)
-            organism = own if isinstance(own, Rules) else self.organism
-        rules = as_rules(rules, organism)
-        rule_parameters = parameters  # `simulate` has settled them
-        if self._is_watched or community is None:
-            community, rule_parameters = settle(community, rules, parameters)
-        seed = settle_seed(rng if seed is None else seed)
-        self.rules, self.organism = rules, rules.organism
-        self.community = self.description = community
-        self.rule_parameters = self.first_parameters = rule_parameters
+    def __init__(self, setup: Setup, seed: int | None) -> None:
+        seed = settle_seed(seed)
+        self.rules, self.organism = setup.rules, setup.rules.short_form
+        self.community = self.description = setup.community
+        self.rule_parameters = self.first_parameters = dict(setup.parameters)
         self.seed = seed
         self.forks: tuple[tuple[int, int], ...] = ()
         self.tick = 0
         self.extinction_step: int | None = None
         self.lost_first: tuple[str, ...] = ()
         self._stream = Stream(seed)
-        self._pending = deque(community.events)
-        self._series = rules.series
+        self._pending = deque(setup.community.events)
+        self._series = setup.rules.series
         if self._is_watched:
             self._start_mesa()
+
+    def _from_keywords(
+        self,
+        community: Community | None,
+        rules: Rules | None,
+        organism: type[Organism] | None,
+        seed: int | None,
+        rng: int | None,
+        values: dict[str, Any],
+    ) -> tuple[Setup, int | None]:
+        """Return the set-up and the seed that the keywords of a public model give."""
+        if seed is not None and rng is not None:
+            raise InputError("seed and rng mean the same; give one of them")
+        values.pop("scenario", None)  # SolaraViz of Mesa 3.5 passes an empty one on reset
+        is_given = rules is not None or organism is not None
+        rules = as_rules(rules, organism) if is_given else rules_of(self)
+        return Setup.of(community, rules, values), rng if seed is None else seed
 
     def _start_mesa(self) -> None:
         super().__init__(rng=self.seed)
@@ -220,7 +218,7 @@ class Engine(mesa.Model, ABC):
         """
         event = Event(self.tick, **actions)
         description = replace(self.description, events=[*self.description.events, event])
-        self.description = settle(description, self.rules, {})[0]
+        self.description = Setup.of(description, self.rules, {}).community
         self._act_on_events()
         self._act(event)
 
@@ -264,8 +262,7 @@ class Engine(mesa.Model, ABC):
             self._act(self._pending.popleft())
 
     def _act(self, event: Event) -> None:
-        own, others = split(self.rules, event.set)
-        self._adopt(self.community.with_parameters(**others), self.rule_parameters | own)
+        self._adopt(Setup(self.community, self.rules, self.rule_parameters).after(event))
         for position, name in enumerate(self.community.names):
             if name in event.remove:
                 members = np.flatnonzero(self.positions()[:, 2] == position)
@@ -294,7 +291,7 @@ class Engine(mesa.Model, ABC):
         """Return a layer's own array, indexed [x, y]."""
 
     @abstractmethod
-    def _adopt(self, community: Community, rule_parameters: dict[str, Any]) -> None:
+    def _adopt(self, setup: Setup) -> None:
         """Go on with these values. Every event starts with this call."""
 
     @abstractmethod
@@ -314,84 +311,10 @@ class Engine(mesa.Model, ABC):
         """Return a deep copy."""
 
 
-def settle(
-    community: Community | None, rules: Any, parameters: Mapping[str, Any]
-) -> tuple[Community, dict[str, Any]]:
-    """Return the community and all of the rules' parameters, with `parameters` set and checked."""
-    rules = as_rules(organism=rules)
-    declared = rules.parameters
-    own, others = split(rules, parameters)
-    for name in others if declared else ():
-        if bare(name) not in KEYS:
-            check_choice("parameter", name, [*declared, *DECLARED])
-    community = as_community(community, others)
-    check_fit(rules, community)
-    slips.warn(rules, community)
-    for name in community.layers:
-        ground.first_values(rules.layers[name], community)
-    for event in community.events:
-        for name in split(rules, event.set)[1]:
-            check_choice(
-                f"parameter in the event at step {event.step}", bare(name), DECLARED | declared
-            )
-            if name == "capacity":
-                raise InputError(f"the event at step {event.step}: {name} cannot change in a run")
-    return community, {name: each.default for name, each in declared.items()} | own
-
-
-@dataclass(frozen=True)
-class Setup:
-    """All that decides a run but its seed and its length. `of` and `from_table` check it.
-
-    Attributes:
-        community: The data.
-        rules: The code.
-        parameters: The value of each of the rules' parameters.
-    """
-
-    community: Community
-    rules: Rules
-    parameters: Mapping[str, Any] = field(hash=False)
-
-    @classmethod
-    def of(cls, community: Community | None, rules: Any, parameters: Mapping[str, Any]) -> "Setup":
-        """Return what `settle` does, with the rules."""
-        rules = as_rules(organism=rules)
-        community, values = settle(community, rules, parameters)
-        return cls(community, rules, values)
-
-    @classmethod
-    def from_table(cls, table: Mapping[str, Any], rules: Rules, /, **changes: Any) -> "Setup":
-        """Read a ``[model]`` table, with `changes` as in `with_parameters`."""
-        own, others = split(rules, with_dotted_keys(table, rules.parameters))
-        for name in others if rules.parameters else ():
-            if bare(name) not in (*KEYS, *STUDY_KEYS):
-                check_choice("parameter", name, [*rules.parameters, *DECLARED])
-        return cls(Community.from_dict(others), rules, own).with_parameters(**changes)
-
-    def with_parameters(self, /, **changes: Any) -> "Setup":
-        """Return a checked copy with new values. ``layers.NAME`` sets one layer's map."""
-        if named := [name for name in changes if name.startswith("layers.")]:
-            maps = {name.partition(".")[2]: changes.pop(name) for name in named}
-            changes["layers"] = {**self.community.layers, **maps}
-        return self.of(self.community, self.rules, {**self.parameters, **changes})
-
-    @property
-    def series(self) -> list[str]:
-        """The names of what a run records: the species, and then the layers' means."""
-        return [*self.community.names, *self.rules.series]
-
-    @property
-    def arguments(self) -> dict[str, Any]:
-        """The keywords that give it to `simulate`, to an engine or to the mean field."""
-        return {"community": self.community, "rules": self.rules, **self.parameters}
-
-
-def with_dotted_keys(table: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
-    """Undo TOML's nesting of such `names` as ``decay.scent``, and leave other tables whole."""
-    heads = {bare(name) for name in names if "." in name}
-    nested = {key: table[key] for key in table if bare(key) in heads}
-    return {key: table[key] for key in table if key not in nested} | files.flatten(nested)
+def rules_of(model: Engine | type[Engine]) -> Rules:
+    """Return the rules that a model's class names, by either of its attributes."""
+    own = getattr(model, "rules", None)
+    return own if isinstance(own, Rules) else as_rules(organism=model.organism)
 
 
 def occupancy_of(positions: Positions, community: Community) -> NDArray[np.int16]:

@@ -21,6 +21,7 @@ from abm_hoi.parts import Modification, Species, Trail
 from abm_hoi.reach import Boundary
 from abm_hoi.rules import PATCHES, Rules, annotated_traits, shared_value, traits_among
 from abm_hoi.schedule import Schedule
+from abm_hoi.setups import Setup
 from abm_hoi.stages import SETUP, first_stages, plan_of, species_in
 from abm_hoi.stream import DIRECTIONS
 
@@ -62,7 +63,8 @@ class HOIModel(Engine):
         rng: int | None = None,
         **kwargs: Any,  # SolaraViz of Mesa 3.3 insists on this name
     ) -> None:
-        super().__init__(community, rules, organism, seed, rng, kwargs)
+        setup, seed = self._from_keywords(community, rules, organism, seed, rng, kwargs)
+        super().__init__(setup, seed)
         community = self.community
         check_mesa_grid(community)
         self.grid = self._new_grid(self.random)
@@ -88,7 +90,6 @@ class HOIModel(Engine):
         )
         self.turn_order = Schedule(community, self.rules, self._stream)
         self._patches: list[Any] = []
-        self._adopt(community, self.rule_parameters)
         with self._locating_errors():
             self._set_up()
             self._add(self._scatter())
@@ -340,7 +341,8 @@ class HOIModel(Engine):
     def _layer(self, name: str) -> NDArray[Any]:
         return self.ground[name].data
 
-    def _adopt(self, community: Community, rule_parameters: dict[str, Any]) -> None:
+    def _adopt(self, setup: Setup) -> None:
+        community = setup.community
         # A `Species` is frozen, so a change makes new ones. Every trait that holds one follows.
         renewed = dict(zip(map(id, self.community.species), community.species, strict=True))
 
@@ -355,7 +357,7 @@ class HOIModel(Engine):
                 agent.species = species
         for owner in (*self.agents, *self._patches):
             vars(owner).update({name: renew(value) for name, value in vars(owner).items()})
-        self.community, self.rule_parameters = community, rule_parameters
+        self.community, self.rule_parameters = community, dict(setup.parameters)
 
     def _add(self, positions: Positions) -> None:
         for x, y, position in positions.tolist():

@@ -12,10 +12,9 @@ from typing import Any
 from mesa.discrete_space import Grid
 
 from abm_hoi import reach
-from abm_hoi._support import limits
 from abm_hoi.agents import Organism
 from abm_hoi.community import KEYS, STUDY_KEYS
-from abm_hoi.errors import InputError, check_choice, check_whole, unknown
+from abm_hoi.errors import InputError, check_choice, unknown
 from abm_hoi.parameter import Parameter, store
 from abm_hoi.patches import Layer, Patch
 
@@ -95,11 +94,21 @@ class Rules:
         own = [cls.__name__ for cls in self.all_classes if cls is not Organism]
         return " + ".join(own or ["Organism"])
 
-    @cached_property
-    def organism(self) -> Any:
-        """The one class, if these are ``Rules(that class)``; otherwise the rules themselves."""
+    @property
+    def is_one_class(self) -> bool:
+        """Whether these are just ``Rules(some class)``, with no patch and no stages."""
         is_one = isinstance(self.agents, type) and not self.patch
-        return self.agents if is_one and self.stages == self._default_stages else self
+        return is_one and self.stages == self._default_stages
+
+    @property
+    def is_papers(self) -> bool:
+        """Whether these are the paper's: ``Rules()``."""
+        return self.agents is Organism and self.is_one_class
+
+    @property
+    def short_form(self) -> Any:
+        """The class, if they are one class; otherwise the rules themselves."""
+        return self.agents if self.is_one_class else self
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -208,13 +217,13 @@ class Rules:
         return f"<Rules of {self.name}: {', '.join(self.stages or ())}>"
 
 
-def as_rules(rules: Any = None, organism: Any = None) -> Rules:
-    """Return the rules that either keyword gives: `Rules`, a class of agents, or None."""
+def as_rules(
+    rules: Rules | type[Organism] | None = None, organism: Rules | type[Organism] | None = None
+) -> Rules:
+    """Return the rules that the two keywords of a public function give; the paper's for neither."""
     if rules is not None and organism is not None:
         raise InputError("organism=X means rules=Rules(X); give one of them")
     given = organism if rules is None else rules
-    if not isinstance(given, type):
-        given = getattr(given, "rules", given)  # of a `CompiledRules`
     if isinstance(given, Rules):
         return given
     if given is None or (isinstance(given, type) and issubclass(given, Organism)):
@@ -224,21 +233,11 @@ def as_rules(rules: Any = None, organism: Any = None) -> Rules:
     raise InputError(f"rules must be Rules(...), not {rules!r}")
 
 
-def split(rules: Any, values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return those of `values` that are the rules' parameters, checked, and the others."""
-    parameters = as_rules(organism=rules).parameters if values else {}
-    own = {name: parameters[name].check(values[name]) for name in values if name in parameters}
-    for name, value in own.items():
-        if parameters[name].is_whole:
-            check_whole(name, value, -limits.EXACT, limits.EXACT)
-    return own, {name: values[name] for name in values if name not in own}
-
-
-def annotated_traits(organism: type[Organism]) -> list[str]:
+def annotated_traits(cls: type[Organism]) -> list[str]:
     """Return the names that the class and its own parents annotate as an agent's."""
-    annotations = reach.annotations(organism)
+    annotations = reach.annotations(cls)
     shared = {name for name, kind in annotations.items() if "ClassVar" in str(kind)}
-    return traits_among(annotations.keys() - shared - declared_in(organism, Parameter).keys())
+    return traits_among(annotations.keys() - shared - declared_in(cls, Parameter).keys())
 
 
 def shared_value(cls: type, name: str) -> Any:

@@ -2,8 +2,8 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -18,12 +18,13 @@ from abm_hoi.compiled import CompiledHOIModel
 from abm_hoi.compiled.compiler.code import Refusal
 from abm_hoi.compiled.model import UnwatchedModel
 from abm_hoi.compiled.rule import compile_rules
-from abm_hoi.engine import Engine, Positions, census_table, occupancy_of, positions_of, settle
+from abm_hoi.engine import Engine, Positions, census_table, occupancy_of, positions_of
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.field import Field
 from abm_hoi.model import HOIModel
 from abm_hoi.parts import Pair
 from abm_hoi.rules import Rules, as_rules
+from abm_hoi.setups import Setup
 from abm_hoi.stream import settle_seed
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from abm_hoi.figures.grids import State
 
 Result = TypeVar("Result")
+Starter = Callable[[Setup, int], Engine]  # from a seed, a model for `run_to_end`
 STEPS = 30_000
 BURN_IN = 10_000
 ENGINES: dict[str, type[HOIModel | CompiledHOIModel]] = {
@@ -260,30 +262,28 @@ def simulate(
         >>> run.abundances.shape
         (30000, 3)
     """
-    checked = as_rules(rules, organism)
-    community, values = settle(community, checked, parameters)
-    steps, burn_in = check_length(steps, burn_in, len(community.species) + len(checked.series))
+    setup = Setup.of(community, as_rules(rules, organism), parameters)
+    steps, burn_in = check_length(steps, burn_in, len(setup.series))
     if field_every is not None:
         field_every = check_whole("field_every", field_every, 1, steps)
     seed = settle_seed(seed)
+    return on_either_engine(
+        engine, lambda name: run_to_end(_STARTERS[name](setup, seed), steps, burn_in, field_every)
+    )
 
-    def run_on(name: str) -> Run:
-        given: Any = rules or organism  # it may carry its translation
-        is_plain = given is None or isinstance(given, type)
-        kind = UnwatchedModel if name == "compiled" else HOIModel
-        model = kind(community, rules=checked if is_plain else given, seed=seed, **values)
-        model.skip(burn_in)
-        if field_every is None:
-            (counts, means), mean_abs_m = model.record(steps), None
-        else:
-            counts, means, mean_abs_m = _record_sampling_fields(model, steps, field_every)
-        recorded = pd.RangeIndex(burn_in + 1, burn_in + steps + 1, name="step")
-        abundances = pd.DataFrame(counts, recorded, _columns(community.names).view(), copy=False)
-        run = as_run(model, abundances, burn_in, values, mean_abs_m, means)
-        model.__dict__.clear()  # it refers to itself, so its arrays would wait for a collection
-        return run
 
-    return on_either_engine(engine, run_on)
+def run_to_end(model: Engine, steps: int, burn_in: int, field_every: int | None = None) -> Run:
+    """Run a new model and return its result. The model is of no use afterwards."""
+    model.skip(burn_in)
+    if field_every is None:
+        (counts, means), mean_abs_m = model.record(steps), None
+    else:
+        counts, means, mean_abs_m = _record_sampling_fields(model, steps, field_every)
+    recorded = pd.RangeIndex.from_range(range(burn_in + 1, burn_in + steps + 1), "step")
+    abundances = pd.DataFrame(counts, recorded, _columns(model.community.names).view(), copy=False)
+    run = as_run(model, abundances, burn_in, means, mean_abs_m)
+    model.__dict__.clear()  # it refers to itself, so its arrays would wait for a collection
+    return run
 
 
 @lru_cache(16)
@@ -296,11 +296,10 @@ def as_run(
     model: Engine,
     abundances: pd.DataFrame,
     burn_in: int,
-    rule_parameters: dict[str, Any],
+    layer_means: NDArray[np.float64] | None,
     mean_abs_m: pd.DataFrame | None = None,
-    layer_means: NDArray[np.float64] | None = None,
 ) -> Run:
-    """Return the result of a model that has run, and that began with these `rule_parameters`."""
+    """Return the result of a model that has run."""
     positions = model.positions()
     return Run(
         community=model.description,
@@ -314,35 +313,43 @@ def as_run(
         fields=model.fields(),
         mean_abs_m=mean_abs_m,
         organism=model.organism,
-        rule_parameters=rule_parameters,
+        rule_parameters=dict(model.first_parameters),
         trails=model.trail_maps(),
-        traits={} if model.organism is Organism else model.traits(),
+        traits={} if model.rules.is_papers else model.traits(),
         layers=model.layer_maps(),
         _positions=positions if model.community.shares_cells else None,
         _means=([], None) if layer_means is None else ([*model.layer_means], layer_means),
     )
 
 
-def choose_engine(
-    organism: Any,
-    engine: str | None = None,
-    community: Community | None = None,
-    parameters: Mapping[str, Any] | None = None,
-) -> tuple[str, Any]:
-    """Compile a rule once for many runs; return the engine, and the `organism` to give workers.
+def setup_of(run: Run) -> Setup:
+    """Return what a run began with."""
+    return Setup(run.community, run.rules, run.rule_parameters)
 
-    That carries the rule's translation, since a notebook's source does not reach a worker.
+
+def new_model(engine: str, setup: Setup, seed: int | None) -> Engine:
+    """Return a model at step 0, as a user would make it."""
+    return ENGINES[engine](**setup.arguments, seed=seed)
+
+
+_STARTERS: dict[str, Starter] = {"compiled": UnwatchedModel, "mesa": partial(new_model, "mesa")}
+
+
+def choose_engine(setups: Sequence[Setup]) -> Starter:
+    """Compile one set of rules for many runs, and return what starts each on the faster engine.
+
+    That carries the rules' translation, since a notebook's source does not reach a worker.
     """
 
-    def prepare(name: str) -> tuple[str, Any]:
-        is_plain = not (community and community.features_beyond())
-        if name == "mesa" or (as_rules(organism=organism).organism is Organism and is_plain):
-            return name, organism
-        rule: Any = compile_rules(organism)
-        CompiledHOIModel(community, organism=rule, seed=0, **parameters or {})
-        return name, rule
+    def prepare(name: str) -> Starter:
+        start = _STARTERS[name]
+        for setup in setups if name == "compiled" else ():
+            if not setup.rules.is_papers or setup.community.features_beyond():
+                start = partial(UnwatchedModel, compiled=compile_rules(setup.rules))
+                start(setup, 0)
+        return start
 
-    return on_either_engine(engine, prepare)
+    return on_either_engine(None, prepare)
 
 
 def on_either_engine(engine: str | None, use: Callable[[str], Result]) -> Result:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from abm_hoi._support import files, limits
 from abm_hoi.community import Community
@@ -17,6 +17,9 @@ from abm_hoi.study.plan import community_table
 from odd_protocol.draft import SLOTS, Draft, compose, stated_format
 from odd_protocol.rule import describe_rule
 from odd_protocol.subject import Subject, as_subject
+
+if TYPE_CHECKING:
+    from abm_hoi import Organism, Rules
 
 HTML_SUFFIXES = (".html", ".htm")
 HTML_MARK = '<meta name="generator" content="abm-hoi odd">'
@@ -40,7 +43,9 @@ class Document(Subject):
     disagreements: tuple[str, ...] = field(default=(), compare=False)
     _authored: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
 
-    def setup(self, organism: type | None = None, *, rules: Any = None) -> dict[str, Any]:
+    def setup(
+        self, organism: "type[Organism] | None" = None, *, rules: "Rules | None" = None
+    ) -> dict[str, Any]:
         """Return the arguments of `abm_hoi.simulate` that make the run described.
 
         Args:
@@ -126,8 +131,8 @@ class Document(Subject):
 def describe(
     model: Community | Study | Document | None = None,
     *,
-    rules: Any = None,
-    organism: type | None = None,
+    rules: "Rules | None" = None,
+    organism: "type[Organism] | None" = None,
     steps: int | None = None,
     burn_in: int | None = None,
     seed: int | None = None,

@@ -24,6 +24,7 @@ from abm_hoi.parameter import Parameter
 from abm_hoi.study import fingerprint
 
 if TYPE_CHECKING:
+    from abm_hoi.agents import Organism
     from abm_hoi.patches import Layer
     from abm_hoi.rules import Rules
 
@@ -109,7 +110,7 @@ class RuleDescription:
         patch = type("StandInPatch", (Patch,), layers) if self.patch else None
         return Rules(dict.fromkeys(self.species, agents) or agents, patch)
 
-    def check(self, organism: Any) -> None:
+    def check(self, organism: "Rules | type[Organism] | None") -> None:
         """Refuse rules that are missing, or are not the ones described.
 
         Args:
@@ -128,7 +129,7 @@ class RuleDescription:
                 f"{self.keyword}={variable})"
             )
         rules = as_rules(organism=organism)
-        now = fingerprint.of(rules.organism)
+        now = fingerprint.of(rules.short_form)
         if _digest(now) == self.fingerprint:
             return
         fault = f"{self.title} has changed since the document was written"
@@ -136,7 +137,7 @@ class RuleDescription:
             fault = f"the document describes the rule {self.title}, not {rules.name}"
         elif self.digests:
             fault += f", in {', '.join(fingerprint.changes(dict(self.digests), now)[:10])}"
-        flag = "--rules" if rules.organism is rules else "--organism"
+        flag = "--organism" if rules.is_one_class else "--rules"
         raise InputError(
             f"{fault}. Give the class as it was, or describe this one: "
             f"abm-hoi odd FILE {flag} {_place_of(rules)} --out FILE"
@@ -152,8 +153,9 @@ def describe_rule(rules: "Rules") -> RuleDescription | None:
     """Return the description of some rules, or None for the paper's."""
     from abm_hoi.agents import Organism
 
-    if (code := rules.organism) is Organism:
+    if rules.is_papers:
         return None
+    code = rules.short_form
     functions, constants = fingerprint.contents(code)
     listings = [_listing(name, function) for function, name in functions.items()]
     if lacking := [name for name, _, source in listings if not source]:
@@ -255,11 +257,11 @@ def _digest(digests: fingerprint.Fingerprint) -> str:
 
 def _place_of(rules: "Rules") -> str:
     """Return what ``--rules`` takes: the class, or the first variable that holds these rules."""
-    if rules.organism is rules:
+    if not rules.is_one_class:
         found = variables.holding(rules, (cls.__module__ for cls in rules.all_classes))
         module, name = found or ("MODULE", "NAME")
     else:
-        module, name = rules.organism.__module__, rules.organism.__name__
+        module, name = rules.agents.__module__, rules.name
     if module == "__main__":
         module = Path(getattr(sys.modules[module], "__file__", "MODULE")).stem
     return f"{module}:{name}"
@@ -301,9 +303,9 @@ def _set_on_agents(functions: list[FunctionType], only: str = "") -> list[str]:
     ]
 
 
-def _trait(organism: type, name: str) -> list[str]:
-    kind = reach.annotations(organism).get(name) or ""
-    first = _literal(getattr(organism, name)) if hasattr(organism, name) else ""
+def _trait(cls: type, name: str) -> list[str]:
+    kind = reach.annotations(cls).get(name) or ""
+    first = _literal(getattr(cls, name)) if hasattr(cls, name) else ""
     return [name, kind.__name__ if isinstance(kind, type) else str(kind), " ".join(first.split())]
 
 

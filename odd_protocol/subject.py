@@ -12,8 +12,8 @@ from abm_hoi.study.designs import Sampled
 from odd_protocol.rule import RuleDescription
 
 if TYPE_CHECKING:
-    from abm_hoi.engine import Setup
     from abm_hoi.rules import Rules
+    from abm_hoi.setups import Setup
 
 DESIGNS = ("sweep", "points", "sobol", "morris", "latin")
 _MOST_POINTS = 10_000  # in a table of them
@@ -64,8 +64,8 @@ def as_subject(
     They are a study's if they hold more than a model and a seed.
     """
     # These load Mesa, which checking another model's document does not need.
-    from abm_hoi.engine import Setup
     from abm_hoi.rules import Rules
+    from abm_hoi.setups import Setup
     from abm_hoi.simulation import BURN_IN, STEPS, check_length
 
     model, changes = dict(table.get("model", {})), dict(changes or {})
@@ -100,7 +100,7 @@ def held(study: Study) -> list[str]:
 
 def _fixed(study: Study, rules: "Rules") -> "Setup":
     """Return a study's fixed values; if their community is not valid, with its first point's."""
-    from abm_hoi.engine import Setup
+    from abm_hoi.setups import Setup
     from abm_hoi.study.drivers import CommunityDriver
 
     if study.design.key not in DESIGNS:

@@ -9,7 +9,6 @@ from both_engines import assert_engines_agree
 
 import abm_hoi
 from abm_hoi import gallery, simulate
-from abm_hoi.rules import as_rules
 
 
 def run(name, side, **changes):
@@ -24,7 +23,7 @@ def run(name, side, **changes):
 @pytest.mark.parametrize("name", gallery.NAMES)
 def test_a_model_is_public_code_with_a_page_and_gives_mesas_run(name):
     setup = gallery.setup(name)
-    rules = as_rules(setup.get("rules"), setup.get("organism"))
+    rules = gallery.example(name)[0].rules
     for node in ast.walk(ast.parse(inspect.getsource(inspect.getmodule(rules.all_classes[-1])))):
         if isinstance(node, ast.ImportFrom) and node.module not in ("typing", "enum"):
             assert node.module == "abm_hoi"

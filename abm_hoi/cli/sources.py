@@ -15,23 +15,24 @@ from abm_hoi.errors import InputError, check_choice, unknown
 
 if TYPE_CHECKING:
     from abm_hoi.rules import Rules
+    from abm_hoi.setups import Setup
     from abm_hoi.study import Study
     from odd_protocol import Document
 
 _SAVED_WITH_A_RULE = re.compile(r"# Repeat with: .* --(organism|rules) ")  # by the page
 
 
-def run_arguments(
+def read_run(
     file: Path | None,
     *,
     rules: str | None = None,
     example: str | None = None,
     values: Sequence[str] | None = None,
     **flags: Any,
-) -> dict[str, Any]:
-    """Return the arguments of `simulate` for a file or an example, with the flags on top."""
-    from abm_hoi.engine import Setup
+) -> tuple["Setup", dict[str, Any]]:
+    """Return what a file or an example describes, with the flags on top; also length and seed."""
     from abm_hoi.rules import as_rules
+    from abm_hoi.setups import Setup
 
     check_one_model(file, example)
     tables: dict[str, Any] = {"model": {}}
@@ -46,13 +47,9 @@ def run_arguments(
     elif example:
         from abm_hoi import gallery
 
-        setup = gallery.setup(example)
-        own = as_rules(setup.pop("rules", None), setup.pop("organism", None))
-        rule = rule or own
-        # The example's values of its own rules' parameters may mean nothing to other rules.
-        foreign = own.parameters.keys() - rule.parameters.keys()
-        tables["model"] = setup.pop("community").to_dict()
-        tables["model"] |= {name: setup[name] for name in setup if name not in foreign}
+        own, length = gallery.example(example)
+        rule = rule or own.rules
+        tables["model"] = own.community.to_dict() | length
     model = tables["model"]
     given = given_values(values, **flags)
     settings = {"seed": tables.get("seed")}
@@ -60,7 +57,7 @@ def run_arguments(
     settings |= {name: given.pop(name) for name in (*RUN_LENGTH, "seed") if name in given}
     if tables.keys() & set(DESIGN_KEYS) and not given:
         output.note(f"{file} is a study: this takes its fixed values; 'abm-hoi study' varies them.")
-    return Setup.from_table(model, as_rules(rule), **given).arguments | settings
+    return Setup.from_table(model, as_rules(rule), **given), settings
 
 
 def check_one_model(file: Path | None, example: str | None) -> None:
@@ -134,7 +131,7 @@ def _assignment(text: str) -> tuple[str, Any]:
     return name, value
 
 
-def read_study(file: Path, rule: Any = None) -> "Study":
+def read_study(file: Path, rule: "Rules | None") -> "Study":
     """Return the study that a file describes. An ODD document checks that `rule` is its own."""
     from abm_hoi.study import Study
 
@@ -152,7 +149,7 @@ def is_odd(file: Path) -> bool:
     return suffix != ".toml" and file.is_file() and "ODD document format" in files.read_text(file)
 
 
-def _read_odd(file: Path, rule: Any) -> "Document":
+def _read_odd(file: Path, rule: "Rules | None") -> "Document":
     import odd_protocol
 
     document = odd_protocol.read(file)

@@ -1,7 +1,7 @@
 """A short run on both engines, which newly compiled code must pass.
 
-`check` takes a community and the makers of the two models, and raises `Refusal` if they part. It
-catches a gross fault at once. A branch that is seldom taken is left to the generator of rules.
+`check` takes a set-up, and raises `Refusal` if the compiled model parts from Mesa's. It catches a
+gross fault at once. A branch that is seldom taken is left to the generator of rules.
 """
 
 import math
@@ -17,15 +17,18 @@ from abm_hoi import maps
 from abm_hoi.community import Community
 from abm_hoi.compiled.compiler.code import OutOfBounds, Refusal
 from abm_hoi.engine import Engine
+from abm_hoi.model import HOIModel
+from abm_hoi.setups import Setup
 
 STEPS = 25
 MOST_AGENTS = 5_000  # a population that explodes in shared cells ends the trial early
 
 
-def check(community: Community, mesas: Callable[..., Engine], ours: Callable[..., Engine]) -> None:
-    """Refuse a rule whose two models, which these calls make, part in a small community."""
-    small = _shrunk(community)
-    expected, found = (_outcome(make, small) for make in (mesas, ours))
+def check(setup: Setup, ours: Callable[[Setup, int], Engine]) -> None:
+    """Refuse a rule whose model, which `ours` makes, parts from Mesa's in a small community."""
+    small = replace(setup, community=_shrunk(setup.community))
+    expected = _outcome(lambda: HOIModel(**small.arguments, seed=0))
+    found = _outcome(lambda: ours(small, 0))
     if isinstance(expected, Exception) and isinstance(found, Exception):
         return  # the rule fails here on both; the real run will show if it does there
     if problem := _difference(expected, found):
@@ -60,11 +63,11 @@ def _shrunk(community: Community) -> Community:
     )
 
 
-def _outcome(make: Callable[..., Engine], community: Community) -> Any:
+def _outcome(make: Callable[[], Engine]) -> Any:
     """Return the series of each step, and each column of the census and each layer at the end."""
     try:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # NumPy's
-            model = make(community, seed=0)
+            model = make()
             rows: list[Any] = []
             while len(rows) < STEPS and sum(model.abundances.values()) < MOST_AGENTS:
                 rows.append(np.hstack(model.record(1))[0])

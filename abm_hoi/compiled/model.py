@@ -2,6 +2,7 @@
 
 import copy
 import random
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -12,15 +13,16 @@ from abm_hoi._support import limits
 from abm_hoi.agents import Organism
 from abm_hoi.community import PAPER_FIELDS, Community
 from abm_hoi.compiled import agreement
-from abm_hoi.compiled.rule import compile_rules, edited_error
+from abm_hoi.compiled.history import History
+from abm_hoi.compiled.rule import CompiledRules, compile_rules, edited_error
 from abm_hoi.compiled.state import RuleState
 from abm_hoi.compiled.world import PaperState
 from abm_hoi.engine import Engine, Positions
 from abm_hoi.errors import check_whole
 from abm_hoi.field import Field
-from abm_hoi.model import HOIModel
 from abm_hoi.reach import Snapshot
 from abm_hoi.rules import Rules
+from abm_hoi.setups import Setup
 from abm_hoi.stages import reached
 
 # The tuned kernel restates `Organism` as it is shipped, and not as a script may have patched it.
@@ -52,6 +54,9 @@ class CompiledHOIModel(Engine):
         100
     """
 
+    _state: Any  # a `PaperState` or a `RuleState`
+    _compiled: CompiledRules | None = None
+
     def __init__(
         self,
         community: Community | None = None,
@@ -63,22 +68,12 @@ class CompiledHOIModel(Engine):
         rng: int | None = None,
         **kwargs: Any,  # SolaraViz of Mesa 3.3 insists on this name
     ) -> None:
-        super().__init__(community, rules, organism, seed, rng, kwargs)
-        most = limits.RECORDED_VALUES // max(len(self.community.species) + len(self._series), 1)
+        setup, seed = self._from_keywords(community, rules, organism, seed, rng, kwargs)
+        super().__init__(setup, seed)
+        most = limits.RECORDED_VALUES // max(len(setup.series), 1)
         self.ticks_per_step = check_whole("ticks_per_step", ticks_per_step, 1, most)
-        self._state: Any
-        if (
-            self.organism is Organism
-            and not self.community.features_beyond({*PAPER_FIELDS, "events"})
-            and not _AS_SHIPPED.edited()
-        ):
-            self._state = PaperState(self.community, self._stream, self._scatter())
-        else:
-            self._compile(rules or organism or self.rules)
-            self._state.set_up()
-            self._add(self._scatter())
-        if self._is_watched:
-            self.datacollector.collect(self)
+        self._populate(setup)
+        self.datacollector.collect(self)
 
     def step(self) -> None:
         """Run `ticks_per_step` ticks, and collect the abundances."""
@@ -106,15 +101,26 @@ class CompiledHOIModel(Engine):
         """Return the values of each trait, in the order of `positions`; None for one without."""
         return self._state.traits()
 
-    def _compile(self, rules: Any, past: Any = None) -> None:
-        self._compiled = compile_rules(rules)
+    def _populate(self, setup: Setup) -> None:
+        if (
+            setup.rules.is_papers
+            and not setup.community.features_beyond({*PAPER_FIELDS, "events"})
+            and not _AS_SHIPPED.edited()
+        ):
+            self._state = PaperState(setup.community, self._stream, self._scatter())
+        else:
+            self._compile(setup)
+            self._state.set_up()
+            self._add(self._scatter())
+
+    def _compile(self, setup: Setup, past: History | None = None) -> None:
+        self._compiled = self._compiled or compile_rules(setup.rules)
         self._state = RuleState(self, self._compiled, self._stream, past)
-        self._use(self.community, self.rule_parameters)
+        self._use(setup)
 
     def _check_unedited(self) -> None:
         """Mesa would follow an edit to a constant or a method at once; machine code cannot."""
-        is_tuned = isinstance(self._state, PaperState)
-        if self._is_watched and (name := (_AS_SHIPPED if is_tuned else self._compiled).edited()):
+        if self._is_watched and (name := (self._compiled or _AS_SHIPPED).edited()):
             raise edited_error(self.rules, name)
 
     def _run(self, counts: NDArray[np.int64], means: NDArray[np.float64]) -> None:
@@ -130,19 +136,19 @@ class CompiledHOIModel(Engine):
     def _layer(self, name: str) -> NDArray[Any]:
         return self._state.layer(name)
 
-    def _adopt(self, community: Community, rule_parameters: dict[str, Any]) -> None:
+    def _adopt(self, setup: Setup) -> None:
         self._check_unedited()
         if isinstance(tuned := self._state, PaperState):  # the tuned kernel knows no events
-            self._compile(Organism, tuned.world.history)
+            self._compile(replace(setup, community=self.community), tuned.world.history)
             self._add(tuned.in_rosters())
-        self._use(community, rule_parameters)
+        self._use(setup)
+        self.community, self.rule_parameters = setup.community, dict(setup.parameters)
 
-    def _use(self, community: Community, rule_parameters: dict[str, Any]) -> None:
-        rules: Any = self._compiled
-        kinds = HOIModel, CompiledHOIModel
-        models = [partial(kind, rules=rules, **rule_parameters) for kind in kinds]
-        self._state.adopt(community, rule_parameters, partial(agreement.check, community, *models))
-        self.community, self.rule_parameters = community, rule_parameters
+    def _use(self, setup: Setup) -> None:
+        def check() -> None:
+            agreement.check(setup, partial(UnwatchedModel, compiled=self._compiled))
+
+        self._state.adopt(setup.community, setup.parameters, check)
 
     def _add(self, positions: Positions) -> None:
         self._state.add(positions)
@@ -163,6 +169,12 @@ class UnwatchedModel(CompiledHOIModel):
     """
 
     _is_watched = False
+
+    def __init__(self, setup: Setup, seed: int, compiled: CompiledRules | None = None) -> None:
+        """`compiled` is the rules' translation, for a worker, which may lack their source."""
+        Engine.__init__(self, setup, seed)
+        self._compiled = compiled
+        self._populate(setup)
 
     @cached_property
     def random(self) -> random.Random:

@@ -18,7 +18,7 @@ from abm_hoi.compiled.compiler.code import Refusal
 from abm_hoi.compiled.compiler.machine import Build, Loaded
 from abm_hoi.compiled.compiler.translation import Program, translate
 from abm_hoi.reach import Snapshot
-from abm_hoi.rules import Rules, annotated_traits, as_rules
+from abm_hoi.rules import Rules, annotated_traits
 from abm_hoi.stages import reached
 
 _REMEMBERED = 64
@@ -29,7 +29,7 @@ _LOCK = threading.RLock()
 
 
 class CompiledRules:
-    """`Rules` and their translations. Both models take it in their place.
+    """`Rules` and their translations.
 
     A worker gets it whole, since the source of a notebook's classes does not reach there.
     """
@@ -94,15 +94,13 @@ class CompiledRules:
             return loaded
 
 
-def compile_rules(given: Any) -> CompiledRules:
-    """Return the `CompiledRules` of `Rules` or of a class: new ones if anything was edited."""
-    if isinstance(given, CompiledRules):
-        return given
-    rules = as_rules(organism=given)
+def compile_rules(rules: Rules) -> CompiledRules:
+    """Return the `CompiledRules` of some rules: new ones if anything was edited."""
     with _LOCK:
-        if rules not in _TRANSLATED or _TRANSLATED[rules].edited():
-            _remember(_TRANSLATED, rules, CompiledRules(rules))
-        return _TRANSLATED[rules]
+        compiled = _TRANSLATED.get(rules)
+        if compiled is None or compiled.edited():
+            return _remember(_TRANSLATED, rules, CompiledRules(rules))
+        return compiled
 
 
 def edited_error(rules: Rules, name: str) -> Refusal:

@@ -1,7 +1,7 @@
 """A run of compiled rules: it fills their memory, calls their code, and raises its faults."""
 
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 import numpy as np
@@ -86,7 +86,7 @@ class RuleState:
     def adopt(
         self,
         community: Community,
-        parameters: dict[str, Any],
+        parameters: Mapping[str, Any],
         check: Callable[[], None] | None = None,
     ) -> None:
         """Go on with these values. Any new machine code that they need must pass `check`."""

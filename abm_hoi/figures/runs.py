@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from abm_hoi.figures import style
 from abm_hoi.figures.layers import series_colours
 from abm_hoi.parts import Event
-from abm_hoi.rules import Rules, as_rules
+from abm_hoi.rules import Rules
 
 BESIDE_AGENTS = (0, (1, 1))  # the dots of a line that is read on the right axis
 _LABELS = 40  # of events, that fit side by side along an axis
@@ -104,11 +104,11 @@ def mark_events(ax: Axes, events: Sequence[Event], steps: tuple[int, int]) -> No
         )
 
 
-def describe_rule(rules: Any, parameters: Mapping[str, Any]) -> str:
-    """Return the name of `Rules` or of a class, with the values of its parameters."""
+def describe_rule(rules: Rules, parameters: Mapping[str, Any]) -> str:
+    """Return the name of some rules, with the values of their parameters."""
     # Every layer of floats has a diffusion and a decay, which most leave at 0.
     values = ", ".join(f"{k} = {v}" for k, v in parameters.items() if v or "." not in k)
-    return as_rules(organism=rules).name + f" ({values})" * bool(values)
+    return rules.name + f" ({values})" * bool(values)
 
 
 def species_legend(

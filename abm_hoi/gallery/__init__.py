@@ -10,9 +10,12 @@ Examples:
 
 import pkgutil
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from abm_hoi.errors import check_choice
+
+if TYPE_CHECKING:
+    from abm_hoi.setups import Setup
 
 __all__ = ["NAMES", "setup"]
 
@@ -28,10 +31,21 @@ def setup(name: str, **changes: Any) -> dict[str, Any]:
         **changes: Arguments to add or to replace, such as ``steps``.
 
     Returns:
-        ``community``, ``organism``, ``steps`` and ``burn_in``, and the changes.
+        ``community``, ``rules`` or ``organism``, ``steps`` and ``burn_in``, and the changes.
 
     Raises:
         InputError: If there is no such model.
     """
     module = check_choice("example", name.replace("_", "-"), NAMES).replace("-", "_")
     return import_module(f"{__name__}.{module}").SETUP | changes
+
+
+def example(name: str) -> tuple["Setup", dict[str, int]]:
+    """Return one of the models as a `Setup`, and its ``steps`` and ``burn_in``."""
+    from abm_hoi.rules import as_rules  # the command line lists `NAMES` without loading Mesa
+    from abm_hoi.setups import Setup
+
+    given = setup(name)
+    length = {key: given.pop(key) for key in ("steps", "burn_in")}
+    rules = as_rules(given.pop("rules", None), given.pop("organism", None))
+    return Setup.of(given.pop("community"), rules, given), length

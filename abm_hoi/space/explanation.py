@@ -191,7 +191,7 @@ def too_short(rest: Equilibrium, community: Community, steps: int, burn_in: int)
 
 def _mean_field(run: Run) -> tuple[Equilibrium, EncounterEquations]:
     """Return the plain form's equilibrium, and the equations that hold after the burn-in."""
-    community, values = run.community, run.rule_parameters
+    community = run.community
     events = [event for event in community.events if event.step < run.burn_in + run.steps]
     if late := [event.step for event in events if event.step > run.burn_in]:
         raise InputError(
@@ -203,7 +203,7 @@ def _mean_field(run: Run) -> tuple[Equilibrium, EncounterEquations]:
             f"this run loses {' and '.join(run.lost_first)} at step {run.extinction_step:,}, and "
             "only coexistence can be explained; try another seed or a larger grid"
         )
-    field = MeanField(replace(community, events=events), organism=run.organism, **values)
+    field = MeanField(replace(community, events=events), rules=run.rules, **run.rule_parameters)
     if (rest := field.equilibrium()) is None:
         raise InputError(
             "the species cannot coexist in the mean field, so there is no equilibrium to start from"

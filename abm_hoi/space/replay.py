@@ -6,7 +6,7 @@ import numpy as np
 
 from abm_hoi.engine import Engine
 from abm_hoi.errors import InputError, check_whole
-from abm_hoi.simulation import ENGINES, Run, as_run
+from abm_hoi.simulation import Run, as_run, new_model, setup_of
 
 
 def snapshots(run: Run, every: int = 100) -> Iterator[Run]:
@@ -28,17 +28,15 @@ def snapshots(run: Run, every: int = 100) -> Iterator[Run]:
     means = run.layer_means.to_numpy(float)
 
     def so_far(model: Engine) -> Run:
-        done, values = model.tick - run.burn_in, run.rule_parameters
-        return as_run(model, run.abundances[:done], run.burn_in, values, layer_means=means[:done])
+        done = model.tick - run.burn_in
+        return as_run(model, run.abundances[:done], run.burn_in, means[:done])
 
     return map(so_far, replay(run, every))
 
 
 def replay(run: Run, every: int) -> Iterator[Engine]:
     """Yield one model again and again, each time `every` steps further through the run."""
-    model = ENGINES[run.engine](
-        run.community, rules=run.rules, seed=run.seed, **run.rule_parameters
-    )
+    model = new_model(run.engine, setup_of(run), run.seed)
     model.skip(run.burn_in)
     series = run.series.to_numpy(float)
     for end in range(every, run.steps + 1, every):

@@ -39,7 +39,7 @@ class RunStructure:
         self._has_two_moves = (
             run.community.schedule == "shuffled"
             and not run.community.well_mixed
-            and not own_methods(run.organism)
+            and not own_methods(run.rules)
         )
         self._movement = np.array([species.movement for species in run.community.species])
         self._fights = equations.terms(equations.fields[equations.moving])

@@ -17,21 +17,30 @@ import numpy as np
 
 from abm_hoi import reach
 from abm_hoi._support import files, mesa_versions
+from abm_hoi.agents import Organism
 from abm_hoi.community import (
     DECLARED,
     GROUPS,
-    KEYS,
     PAPER_FIELDS,
     RUN_LENGTH,
     Community,
     bare,
 )
-from abm_hoi.engine import Engine, Setup, with_dotted_keys
+from abm_hoi.engine import Engine, rules_of
 from abm_hoi.errors import InputError, check_choice
 from abm_hoi.model import HOIModel
 from abm_hoi.parameter import Parameter
-from abm_hoi.rules import Rules, as_rules
-from abm_hoi.simulation import BURN_IN, STEPS, as_run, check_length, choose_engine, simulate
+from abm_hoi.rules import Rules
+from abm_hoi.setups import Setup, check_names, with_dotted_keys
+from abm_hoi.simulation import (
+    BURN_IN,
+    STEPS,
+    Starter,
+    as_run,
+    check_length,
+    choose_engine,
+    run_to_end,
+)
 from abm_hoi.study import values
 from abm_hoi.study.designs import Point
 from abm_hoi.study.measures import Trace
@@ -40,7 +49,6 @@ from abm_hoi.study.plan import Study, is_map, layers_apart, layers_together
 from abm_hoi.study.reporters import Recorder
 
 PAPER_MODEL = "abm_hoi.CompiledHOIModel"
-_PAPER_RULES = Rules()
 _GLOBAL_GENERATORS = threading.Lock()  # a Dask worker may have several threads
 _SEED_TRIAL_SECONDS = 1
 
@@ -160,30 +168,29 @@ class CommunityDriver(Driver):
         self.study = study._for_model(self.declared).with_maps()
         self.code = (source,) if source else _code_of(rules)
         self.name = _full_name(self.code[0]) if self.code else PAPER_MODEL
-        self._last: tuple[str, Community] | None = None
+        self._last: tuple[str, Setup] | None = None
 
     def with_study(self, study: Study) -> Driver:
         return CommunityDriver(study, self.rules, self._source)
 
     def community(self, parameters: Mapping[str, Any]) -> Community:
-        """Return the community at a point. Replicates come in a row, so the last is kept."""
-        key, last = values.key(parameters), self._last
-        if last is None or last[0] != key:
-            self._last = last = key, self.study.community_at(parameters, without=self.declared)
-        return last[1]
+        """Return the community at a point."""
+        return self.study.community_at(parameters, without=self.declared)
 
     def setup(self, parameters: Mapping[str, Any]) -> Setup:
-        """Return all that runs at a point, checked."""
-        return Setup.of(self.community(parameters), self.rules, self.of_rules(parameters))
+        """Return all that runs at a point, checked. Replicates come in a row, so it is kept."""
+        key, last = values.key(parameters), self._last
+        if last is None or last[0] != key:
+            setup = Setup.of(self.community(parameters), self.rules, self.of_rules(parameters))
+            self._last = last = key, setup
+        return last[1]
 
     def check(self) -> None:
         super().check()
         design, first = self.study.design, self.first
         for name in design.span.keys() & GROUPS:
             raise InputError(f"{name} cannot be varied; vary parameters by name")
-        for name in (*self._given({}), *design.span) if self.declared else ():
-            if bare(name) not in KEYS:
-                check_choice("parameter", name, [*self.declared, *DECLARED])
+        check_names(self.rules, [*self._given({}), *design.span])
         check_length(*self.longest, len(self.setup(first).series))
         if not design.is_crossed:
             for point in self.points():
@@ -211,22 +218,13 @@ class CommunityDriver(Driver):
 
     def for_workers(self) -> Self:
         """Compile here and once, so that the workers only load the result."""
-        engine = self._engine
+        start = self._start
         light = super().for_workers()
-        light._engine, light.rules, light._source = engine, _PAPER_RULES, None
+        light._start, light._source = start, None
         return light
 
     def run(self, parameters: Mapping[str, Any], seed: int, length: tuple[int, int]) -> Trace:
-        engine, rules = self._engine
-        run = simulate(
-            self.community(parameters),
-            steps=length[0],
-            burn_in=length[1],
-            seed=seed,
-            engine=engine,
-            rules=rules,
-            **self.of_rules(parameters),
-        )
+        run = run_to_end(self._start(self.setup(parameters), seed), *length)
         return Trace(run, run.series, run.extinction_step, (), run.lost_first, sum(length))
 
     def warm_up(self) -> None:
@@ -245,14 +243,9 @@ class CommunityDriver(Driver):
         return list(kinds.values()) or [self.first]
 
     @cached_property
-    def _engine(self) -> tuple[str, Any]:
-        """The engine that can run every point, and the rule in the form that it takes."""
-        for parameters in self._kinds:
-            setup = self.setup(parameters)
-            chosen = choose_engine(setup.rules, None, setup.community, setup.parameters)
-            if chosen[0] == "mesa":
-                break
-        return chosen
+    def _start(self) -> Starter:
+        """What starts a run, on the engine that can run every point."""
+        return choose_engine([*map(self.setup, self._kinds)])
 
     def of_rules(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
         """Return the values that the study gives the rules' parameters at a point."""
@@ -270,7 +263,7 @@ class MesaDriver(Driver):
         self.has_species, self.rules, self.declared = False, None, {}
         if issubclass(model_class, Engine):
             self.has_species = True
-            self.rules = rules_of(model_class) if rules == _PAPER_RULES else rules
+            self.rules = rules_of(model_class) if rules.is_papers else rules
             self.declared = self.rules.parameters
             own = inspect.signature(model_class).parameters
             self.study = study._for_model([*own, *self.declared]).with_maps()
@@ -313,7 +306,6 @@ class MesaDriver(Driver):
 
     def run(self, parameters: Mapping[str, Any], seed: int, length: tuple[int, int]) -> Trace:
         with self._recorder(parameters, seed) as recorder:
-            began_with = dict(getattr(recorder.model, "rule_parameters", ()))
             recorder.advance(sum(length))
             series, notes = recorder.series(length[1])
         if not isinstance(model := recorder.model, Engine):
@@ -321,7 +313,7 @@ class MesaDriver(Driver):
         # A subclass with a collector of its own may report no layers.
         layers = model.rules.series if {*model.rules.series} <= {*series} else []
         means = series[layers].to_numpy() if layers else None
-        run = as_run(model, series.drop(columns=layers), length[1], began_with, layer_means=means)
+        run = as_run(model, series.drop(columns=layers), length[1], means)
         return Trace(run, series, model.extinction_step, tuple(notes), run.lost_first, model.tick)
 
     def warm_up(self) -> None:
@@ -387,16 +379,15 @@ class MesaDriver(Driver):
         return own | {"community": Community.from_dict(values.as_data(rest))}
 
 
-def driver_of(study: Study, model: type[mesa.Model] | None = None, rules: Any = None) -> Driver:
+def driver_of(study: Study, model: type[mesa.Model] | None, rules: Rules) -> Driver:
     """Return what runs `study`: the class `model`, or else the community's own engine."""
     if not isinstance(study, Study):
         raise InputError(f"expected a Study, not {study!r}; Study.from_toml reads a file")
-    rules = as_rules(organism=rules)
     if model is None:
         return CommunityDriver(study, rules)
     if not (isinstance(model, type) and issubclass(model, mesa.Model)):
         raise InputError(f"the model must be a subclass of mesa.Model, not {model!r}")
-    is_given = rules != _PAPER_RULES
+    is_given = not rules.is_papers
     if is_given and not issubclass(model, Engine):
         raise InputError(f"{model.__name__} is no community, so it takes no organism or rules")
     # Arguments such as ticks_per_step mean something to the class, and nothing to `simulate`.
@@ -406,15 +397,9 @@ def driver_of(study: Study, model: type[mesa.Model] | None = None, rules: Any = 
     return MesaDriver(study, model, rules)
 
 
-def rules_of(model: type[Engine]) -> Rules:
-    """Return the rules that a model's class names."""
-    own = getattr(model, "rules", None)
-    return own if isinstance(own, Rules) else as_rules(organism=model.organism)
-
-
 def _code_of(rules: Rules) -> tuple[Any, ...]:
     """Return what a store knows rules by: nothing for the paper's, and one class by itself."""
-    return () if rules == _PAPER_RULES else (rules.organism,)
+    return () if rules.is_papers else (rules.short_form,)
 
 
 def _only_names_a_rule(model: type[HOIModel]) -> bool:
@@ -429,7 +414,7 @@ def _only_names_a_rule(model: type[HOIModel]) -> bool:
 
 def _full_name(kind: type | Rules) -> str:
     if isinstance(kind, Rules):
-        own = [cls for cls in kind.all_classes if cls not in _PAPER_RULES.classes]
+        own = [cls for cls in kind.all_classes if cls is not Organism]
         return " + ".join(map(_full_name, own or kind.classes))
     return f"{kind.__module__}.{kind.__qualname__}"
 

@@ -33,6 +33,6 @@ class Outline:
             classes={species: each.__name__ for species, each in classes.items()},
             layers={name: str(layer.meaning) for name, layer in rules.layers.items()},
             series=rules.series,
-            stages=(rules.stages or ()) if rules.organism is rules else (),
+            stages=() if rules.is_one_class else rules.stages or (),
             unread=sorted(usage.unread(rules)),
         )

@@ -10,12 +10,11 @@ from matplotlib.colors import to_rgba_array
 from PIL import Image
 
 from abm_hoi._support import extras, files
-from abm_hoi.agents import Organism
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.figures import grids, style
 from abm_hoi.figures.layers import series_colours
 from abm_hoi.figures.runs import describe_rule
-from abm_hoi.simulation import ENGINES, Run, last_state
+from abm_hoi.simulation import Run, last_state, new_model, setup_of
 from abm_hoi.viz.frames import Canvas, grid_picture, series_picture
 
 __all__ = ["write_video"]
@@ -77,9 +76,8 @@ def check_video(path: files.PathLike, frames: int) -> str:
 
 
 def _replay(run: Run, frames: int, view: grids.View) -> Iterator[Image.Image]:
-    is_own = run.organism is not Organism
-    engine = ENGINES[run.engine if is_own else "compiled"]
-    model = engine(run.community, rules=run.rules, seed=run.seed, **run.rule_parameters)
+    is_own = not run.rules.is_papers
+    model = new_model(run.engine if is_own else "compiled", setup_of(run), run.seed)
     title = describe_rule(run.rules, run.rule_parameters) * is_own
     title = title.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
     title = textwrap.fill(title, 60, max_lines=3, placeholder=" …")

@@ -164,9 +164,7 @@ def test_a_file_that_the_page_saved_with_a_rule_does_not_run_without_it(cli, tmp
     pytest.importorskip("solara")
     from abm_hoi.viz.page import session
 
-    setup = gallery.setup("frean-abraham")
-    (tmp_path / "run.toml").write_text(
-        session.Session(setup["community"], organism=setup["organism"]).toml()
-    )
+    setup, _ = gallery.example("frean-abraham")
+    (tmp_path / "run.toml").write_text(session.Session(setup, None, None).toml())
     outcome = cli("run", tmp_path / "run.toml")
     assert (outcome.status, "give --organism" in outcome.err) == (2, True)

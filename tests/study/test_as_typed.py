@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import odd_protocol
-from abm_hoi import Community, InputError
+from abm_hoi import Community, InputError, Rules
 from abm_hoi.reference.mean_field import compare_sweep
 from abm_hoi.study import Latin, Morris, Study, estimate_study, run_study
 from abm_hoi.study.drivers import driver_of
@@ -53,7 +53,7 @@ def test_a_design_past_a_limit_is_refused_before_it_is_drawn(monkeypatch):
 
 def points(tmp_path, text, model=None):
     (tmp_path / "points.csv").write_text(text)
-    driver = driver_of(Study(model={"steps": 2}, points=tmp_path / "points.csv"), model)
+    driver = driver_of(Study(model={"steps": 2}, points=tmp_path / "points.csv"), model, Rules())
     driver.check()
     return [point.parameters for point in driver.points()]
 

@@ -13,7 +13,7 @@ from hypothesis.extra.numpy import arrays
 from scipy.stats import norm
 from toy_posterior import Drift, drift, exact_posterior
 
-from abm_hoi import InputError, Organism, Parameter, Trail, simulate
+from abm_hoi import InputError, Organism, Parameter, Rules, Trail, simulate
 from abm_hoi.study import Latin, Study, calibrate, open_study
 from abm_hoi.study.calibration import descriptions, inference
 from abm_hoi.study.calibration.summaries import summarise
@@ -211,7 +211,7 @@ def test_the_pairwise_rival_lacks_only_the_modification():
     fixed = {"omega": 0.2, "trails": [Trail("scent", "A")], "radius": {"C": {"A": {"B": 4}}}}
     ranges = {"beta": [-9, 0], "alpha.C.A": [0.2, 0.4], "initial.A": [9, 99]}
     study = Study(model=fixed, latin=Latin(ranges))
-    full, rival = descriptions.with_and_without_modification(driver_of(study))
+    full, rival = descriptions.with_and_without_modification(driver_of(study, None, Rules()))
     freed = {"alpha.A.B": (0, 0.6), "alpha.B.C": (0, 0.6), "alpha.C.A": (0.2, 0.4)}
     assert rival.design.ranges == freed | {"initial.A": (9, 99)}
     assert full.design.ranges == rival.design.ranges | {"beta": (-9, 0)}

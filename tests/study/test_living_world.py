@@ -85,7 +85,7 @@ def test_a_study_of_patches_alone_varies_rates_and_maps_and_has_no_extinctions()
 
 
 def test_a_design_varies_the_capacity():
-    driver = driver_of(study_of(PASTURE_TOML, sweep={"capacity": [2, "unlimited"]}), rules=PASTURE)
+    driver = driver_of(study_of(PASTURE_TOML, sweep={"capacity": [2, "unlimited"]}), None, PASTURE)
     driver.check()
     assert [driver.setup(p.parameters).community.capacity for p in driver.points()] == [2, None]
 
@@ -94,7 +94,9 @@ def test_a_rules_own_capacity_need_not_be_whole():
     class Crowded(Organism):
         capacity = Parameter(2.5)
 
-    driver = driver_of(Study(latin=Latin({"capacity": [0.5, 1.5]}, samples=4)), rules=Crowded)
+    driver = driver_of(
+        Study(latin=Latin({"capacity": [0.5, 1.5]}, samples=4)), None, Rules(Crowded)
+    )
     setups = [driver.setup(point.parameters) for point in driver.points()]
     assert len({each.parameters["capacity"] for each in setups}) == 4
     assert {each.community.capacity for each in setups} == {1}

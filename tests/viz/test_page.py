@@ -33,16 +33,21 @@ solara = pytest.importorskip("solara", reason="the page needs the viz extra")
 import ipyvuetify as vuetify  # noqa: E402
 
 import mcssa  # noqa: E402
-from abm_hoi.cli.sources import run_arguments  # noqa: E402
+from abm_hoi.cli.sources import read_run  # noqa: E402
 from abm_hoi.community import DECLARED  # noqa: E402
 from abm_hoi.reference.mean_field import MeanField  # noqa: E402
+from abm_hoi.setups import Setup  # noqa: E402
 from abm_hoi.viz import page  # noqa: E402
 from abm_hoi.viz.page import series, session, sliders  # noqa: E402
 from abm_hoi.viz.page.mean_field_lines import mean_field_lines  # noqa: E402
-from abm_hoi.viz.page.session import PRESETS, Session  # noqa: E402
+from abm_hoi.viz.page.session import PRESETS  # noqa: E402
 from abm_hoi.viz.page.widgets import Clock  # noqa: E402
 
 SMALL = Community().with_parameters(width=20, height=20, initial=30)
+
+
+def visiting(community, seed, engine, rules=None, **values):
+    return session.Session(Setup.of(community, rules or Rules(), values), seed, engine)
 
 
 def widgets(context, kind, **traits):
@@ -80,7 +85,7 @@ def texts(context):
 
 @pytest.mark.parametrize("engine", ["compiled", "mesa"])
 def test_the_download_is_the_run_of_that_seed(engine):
-    visit = Session(SMALL, 3, engine)
+    visit = visiting(SMALL, 3, engine)
     visit.advance()
     visit.advance()
     table = pd.read_csv(io.StringIO(visit.csv()))
@@ -91,7 +96,7 @@ def test_the_download_is_the_run_of_that_seed(engine):
 
 def test_memory_is_bounded(monkeypatch):
     monkeypatch.setattr(session, "KEPT_STEPS", 250)
-    visit = Session(SMALL, 3, "compiled")
+    visit = visiting(SMALL, 3, "compiled")
     for _ in range(10):
         visit.advance()
     assert len(visit.model.datacollector.model_vars["A"]) == 1
@@ -101,7 +106,7 @@ def test_memory_is_bounded(monkeypatch):
 
 @pytest.mark.parametrize("engine", ["compiled", "mesa"])
 def test_a_restart_frees_the_old_model(engine):
-    visit = Session(SMALL, 3, engine)
+    visit = visiting(SMALL, 3, engine)
     old = weakref.ref(visit.model)
     mean_field_lines(visit.model).note(visit.model)
     visit.reset()
@@ -122,7 +127,7 @@ def test_a_restart_frees_the_old_model(engine):
     ],
 )
 def test_a_bad_value_changes_nothing(name, text, message):
-    visit = Session(SMALL, 3, "compiled")
+    visit = visiting(SMALL, 3, "compiled")
     visit.advance()
     before = visit.values[name]
     visit.enter(name, text)
@@ -138,7 +143,7 @@ def test_a_bad_value_changes_nothing(name, text, message):
     st.text(max_size=6) | st.floats().map(str) | st.integers().map(str),
 )
 def test_any_text_is_taken_or_refused(name, text):
-    visit = Session(SMALL, 3, "compiled")
+    visit = visiting(SMALL, 3, "compiled")
     visit.enter(name, text)
     assert visit.fault is None
     if name not in visit.refused:
@@ -146,7 +151,7 @@ def test_any_text_is_taken_or_refused(name, text):
 
 
 def test_presets_are_recognised():
-    visit = Session(SMALL, 3, "compiled")
+    visit = visiting(SMALL, 3, "compiled")
     for name, values in PRESETS.items():
         visit.use_preset(name, "C.A.B")
         assert visit.preset("C.A.B") == name
@@ -174,21 +179,22 @@ _ACTIONS = st.one_of(
 @given(st.lists(_ACTIONS, min_size=4, max_size=12))
 def test_the_file_repeats_whatever_was_done(tmp_path_factory, actions):
     planned = [Event(0, add={"A": 3}), Event(8, set={"lifespan": 30}, remove={"B": 0.5})]
-    visit = Session(SMALL.with_parameters(events=planned), 3, "mesa", Mortal, {"lifespan": 12})
+    visit = visiting(SMALL.with_parameters(events=planned), 3, "mesa", Rules(Mortal), lifespan=12)
     visit.enter("steps_per_frame", "4")
     for action, *arguments in [("advance",), *actions, ("advance",)]:
         getattr(visit, action)(*arguments)
     assert visit.fault is None
     path = tmp_path_factory.getbasetemp() / "run.toml"
     path.write_text(visit.toml())
-    run = simulate(**run_arguments(path, rules="watched:Mortal"), engine="mesa")
+    setup, settings = read_run(path, rules="watched:Mortal")
+    run = simulate(**setup.arguments, **settings, engine="mesa")
     pd.testing.assert_frame_equal(visit.series.loc[1:], run.abundances, check_dtype=False)
     np.testing.assert_array_equal(visit.model.occupancy(), run.grid)
 
 
 def test_a_change_is_an_event_once_the_run_has_begun_and_a_reset_keeps_its_value():
     planned = Event(7, set={"lifespan": 30})
-    visit = Session(SMALL.with_parameters(events=[planned]), 3, "mesa", Mortal)
+    visit = visiting(SMALL.with_parameters(events=[planned]), 3, "mesa", Rules(Mortal))
     visit.enter("lifespan", "12")
     assert (visit.past_events, visit.model.first_parameters["lifespan"]) == ([], 12)
     visit.enter("steps_per_frame", "10")
@@ -207,7 +213,7 @@ def test_a_change_is_an_event_once_the_run_has_begun_and_a_reset_keeps_its_value
 
 
 def test_agents_are_added_only_where_there_is_room():
-    visit = Session(SMALL, 3, "mesa")
+    visit = visiting(SMALL, 3, "mesa")
     visit.add("A", "311")
     assert "from 1 to 310, not 311" in visit.refused["add"][1]
     visit.add("A", "310")
@@ -217,7 +223,7 @@ def test_agents_are_added_only_where_there_is_room():
 
 
 def test_a_rule_that_fails_stops_the_run_and_not_the_page():
-    _, context = solara.render(page.Page(SMALL, 1, "mesa", Mortal), handle_error=False)
+    _, context = solara.render(page.Page(SMALL, 1, "mesa", Rules(Mortal)), handle_error=False)
     press(context, "Step")
     enter(context, "lifespan", "0")
     press(context, "Step")
@@ -234,12 +240,12 @@ def test_a_rule_that_does_not_compile_runs_on_mesa():
             self.met = [*self.cell.neighborhood.agents]
 
     with pytest.warns(UserWarning, match="runs on Mesa"):
-        assert Session(SMALL, 1, None, Remembering).engine == "mesa"
+        assert visiting(SMALL, 1, None, Rules(Remembering)).engine == "mesa"
 
 
 def test_every_declared_value_has_a_control():
     community = SMALL.with_parameters(trails=[Trail("scent", "C")])
-    _, context = solara.render(page.Page(community, 1, "mesa", Mortal), handle_error=False)
+    _, context = solara.render(page.Page(community, 1, "mesa", Rules(Mortal)), handle_error=False)
     kinds = vuetify.TextField, vuetify.Select, vuetify.Checkbox
     assert {each.label for each in widgets(context, kinds)} >= {
         *DECLARED,
@@ -285,7 +291,7 @@ def test_a_world_without_species_has_a_page(patch, drawn):
 
 
 def test_the_file_of_a_living_world_repeats_its_series(cli, tmp_path, monkeypatch):
-    visit = Session(MOOR, 3, "mesa", rules=RULES)
+    visit = visiting(MOOR, 3, "mesa", rules=RULES)
     visit.advance()
     visit.enter("decay.scent", "0.5")
     visit.add("hare", "200")  # more than there are cells

@@ -82,10 +82,10 @@ def _describe(
         for disagreement in model.disagreements:
             output.note(f"Found in {file}: {disagreement}")
     elif file and files.read_toml(file).keys() - {"model"}:
-        model = sources.read_study(file)
+        model = sources.read_study(file, sources.import_rules(rules))
     else:
-        arguments = sources.run_arguments(file, rules=rules, example=example)
-        return odd_protocol.describe(**arguments | given)
+        setup, settings = sources.read_run(file, rules=rules, example=example)
+        return odd_protocol.describe(**setup.arguments | settings | given)
     given = {"rules": sources.import_rules(rules), **given}
     return odd_protocol.describe(model, **given)
 

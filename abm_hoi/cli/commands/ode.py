@@ -48,13 +48,12 @@ def mean_field(
 ) -> None:
     """Find the equilibrium of the mean field of a community and its rule."""
     flags: dict[str, Any] = {"beta": beta, "omega": omega, "radius": radius, "steps": steps}
-    given = sources.run_arguments(file, rules=rules, example=example, values=values, **flags)
-    _claim(out, files.csv_header(["step", *given["community"].names]), plot)
+    setup, given = sources.read_run(file, rules=rules, example=example, values=values, **flags)
+    _claim(out, files.csv_header(["step", *setup.community.names]), plot)
 
     from abm_hoi.reference.mean_field import MeanField
 
-    of_a_run = ("steps", "burn_in", "seed")
-    model = MeanField(form=form, **{k: v for k, v in given.items() if k not in of_a_run})
+    model = MeanField(form=form, **setup.arguments)
     rest, events = model.equilibrium(), model.community.events
     if out or plot:
         length = given.get("steps", 30_000)

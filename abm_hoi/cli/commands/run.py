@@ -49,7 +49,7 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Run the agent model once."""
-    arguments = sources.run_arguments(
+    setup, settings = sources.read_run(
         file,
         rules=rules,
         example=example,
@@ -62,21 +62,21 @@ def run(
         seed=seed,
     )
     if out:
-        first = arguments["community"].names or arguments["rules"].series
+        first = setup.community.names or setup.rules.series
         output.claim_file(out, "run", files.csv_header(["step", *first]))
     if video:
         from abm_hoi.figures.grids import check_ground
         from abm_hoi.viz.video import SIGNATURE, check_video, write_video
 
         check_video(video, frames)
-        check_ground(arguments["community"], under, arguments["rules"])
+        check_ground(setup.community, under, setup.rules)
         output.claim_file(video, "run", SIGNATURE)
     elif under or trait:
         raise InputError("--under and --trait say what a video shows; give --video too")
 
     from abm_hoi.simulation import simulate
 
-    result = simulate(**arguments, engine=engine)
+    result = simulate(**setup.arguments, **settings, engine=engine)
     if out:
         files.write_csv(out, result.to_frame())
     if video:

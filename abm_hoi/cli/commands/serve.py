@@ -1,12 +1,11 @@
 """``abm-hoi serve``."""
 
 import contextlib
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from abm_hoi.cli import options, output, sources
-from abm_hoi.community import RUN_LENGTH
 
 app = typer.Typer()
 
@@ -30,11 +29,10 @@ def serve(
     of them, it opens on a preset with a slow, local modification.
     """
     flags = {"beta": beta, "omega": omega, "radius": radius, "seed": seed}
-    page: dict[str, Any] = {}
+    setup = None
     if any(given is not None for given in (file, rules, example, values, *flags.values())):
-        run = sources.run_arguments(file, rules=rules, example=example, values=values, **flags)
-        page = {name: run.pop(name, None) for name in ("community", "rules", "seed")}
-        page["parameters"] = {name: run[name] for name in run if name not in RUN_LENGTH}
+        setup, run = sources.read_run(file, rules=rules, example=example, values=values, **flags)
+        seed = run["seed"]
 
     from abm_hoi.viz.page import server
 
@@ -43,4 +41,4 @@ def serve(
         output.note("Open this address in a browser. Ctrl+C stops the server.")
 
     with contextlib.suppress(KeyboardInterrupt):
-        server.serve(**page, engine=engine, port=port, on_ready=announce)
+        server.serve(setup=setup, seed=seed, engine=engine, port=port, on_ready=announce)

@@ -16,6 +16,7 @@ from abm_hoi.reference.mean_field.equations import MeanFieldEquations
 from abm_hoi.reference.mean_field.refusals import Unfollowable
 from abm_hoi.reference.mean_field.turns import Polynomial, Terms
 from abm_hoi.reference.mean_field.windows import cells_covered
+from abm_hoi.rules import Rules
 
 Occupants = tuple[int, ...]  # of the cells in a turn, as in `Terms`
 # The chance of each of a pair's `nodes` in the turns with these occupants, given the moving fields.
@@ -37,17 +38,17 @@ class EncounterEquations(MeanFieldEquations):
 
     def __init__(self, plain: MeanFieldEquations) -> None:
         self._chances: Chances | None = None
-        community, rule = plain.community, plain._rule.rules.organism
-        if community.shares_cells or not isinstance(rule, type):
+        community, rules = plain.community, plain.setup.rules
+        if community.shares_cells or not rules.is_one_class:
             what = (
                 "shared cells" if community.shares_cells else "patches, stages or several classes"
             )
             raise Unfollowable(f"we cannot follow what space does in a world with {what}")
         agents = plain.start * community.cells
-        super().__init__(community, plain._rule, plain._values, "plain", agents, plain.fields)
+        super().__init__(plain.setup, plain._rule, "plain", agents, plain.fields)
         for reading in self.reads - community.modified_pairs.keys():
             what = "the abundances" if reading == "abundances" else "a trail"
-            raise Unfollowable(f"{rule.__name__} reads {what}, and of space we follow only m")
+            raise Unfollowable(f"{rules.name} reads {what}, and of space we follow only m")
         self.nodes = {pair: self._nodes(pair) for pair in self._postponed}
         self.tables: dict[Pair, dict[tuple[int, Occupants], Vector]] = {}
         for pair, nodes in self.nodes.items():
@@ -56,7 +57,7 @@ class EncounterEquations(MeanFieldEquations):
         for terms in (self._fixed_terms.keys(), *map(dict.keys, self.tables.values())):
             if any(len(occupants) > 2 for _, occupants in terms):
                 raise Unfollowable(
-                    f"{rule.__name__} picks several cells in a turn, and of space we follow only "
+                    f"{rules.name} picks several cells in a turn, and of space we follow only "
                     "pairs of neighbours"
                 )
         self.assume(np.ones((self.count, self.count)), self.uniform)
@@ -133,8 +134,8 @@ class EncounterEquations(MeanFieldEquations):
         return _NODE_SCALE * np.sinh(_NODE_STEP * np.arange(np.floor(first), np.ceil(last) + 1))
 
 
-def own_methods(rule: type[Organism]) -> list[str]:
-    """Return the methods by which a rule may move or place agents otherwise than the paper's."""
+def own_methods(rules: Rules) -> list[str]:
+    """Return the methods by which one class may move or place agents otherwise than the paper's."""
     methods = (name for name, each in vars(Organism).items() if callable(each))
     acting = (name for name in methods if name != "win_chance" and not name.startswith("__"))
-    return [name for name in acting if getattr(rule, name) is not getattr(Organism, name)]
+    return [name for name in acting if getattr(rules.agents, name) is not getattr(Organism, name)]

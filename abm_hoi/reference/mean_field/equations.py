@@ -7,13 +7,10 @@
     d trail/dt = ω [x_source − trail]
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from abm_hoi.agents import Organism
-from abm_hoi.community import Community
 from abm_hoi.errors import InputError
 from abm_hoi.parts import Pair
 from abm_hoi.reference.dynamics import Vector
@@ -23,6 +20,7 @@ from abm_hoi.reference.mean_field.rule import StandInRule
 from abm_hoi.reference.mean_field.stand_ins import Readings
 from abm_hoi.reference.mean_field.turns import Branch, Polynomial, Terms, Turns, Varying, add_terms
 from abm_hoi.reference.mean_field.windows import ModifierLaw, cells_covered, on_a_lattice
+from abm_hoi.setups import Setup
 
 TRACE = 1e-100  # the least share, so that a rate can be divided by it
 _MOST_TABLES, _MOST_VALUES = 200, 50_000  # that the averaged form remembers
@@ -47,19 +45,13 @@ class MeanFieldEquations:
     """
 
     def __init__(
-        self,
-        community: Community,
-        rule: StandInRule,
-        values: Mapping[str, Any],
-        form: str,
-        agents: Vector,
-        fields: Vector,
+        self, setup: Setup, rule: StandInRule, form: str, agents: Vector, fields: Vector
     ) -> None:
+        self.setup, self._rule, community = setup, rule, setup.community
         self.community, self.start, self.fields = community, agents / community.cells, fields
         self.count = len(community.species)
         self._place_fields(form)
-        self._rule, self._values = rule, values
-        self.turns = Turns(community, rule, values)
+        self.turns = Turns(setup, rule)
         self._trails_checked: set[int] = set()
         # The branches that read something that changes, by the first such thing that they read.
         self._postponed: dict[Any, list[Branch]] = {}
@@ -144,7 +136,7 @@ class MeanFieldEquations:
 
     def has_threshold(self) -> bool:
         """Whether the rates jump at some abundance, or at some value of a field."""
-        if self._rule.rules.organism is Organism:
+        if self.setup.rules.is_papers:
             return False
         readings = self._readings(self.start, self.resting(self.start))
         return thresholds.has_threshold(self._follow, readings, self.community.cells)
@@ -242,7 +234,7 @@ class MeanFieldEquations:
         """Look for a threshold on the trails when one is first read, which may be at any state."""
         read = self.reads.intersection(self.trails.values())
         if read != self._trails_checked:
-            setting = self.community, self._values, read
+            setting = self.setup, read
             if setting not in self._rule.smooth_settings:
                 thresholds.refuse_trail_thresholds(self._follow, readings, self.community)
                 self._rule.smooth_settings.append(setting)

@@ -10,6 +10,7 @@ The 2 is there because either agent may start a meeting.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
@@ -21,7 +22,6 @@ import pandas as pd
 from abm_hoi._support import limits
 from abm_hoi.agents import Organism
 from abm_hoi.community import PAPER_FIELDS, Community
-from abm_hoi.engine import settle
 from abm_hoi.errors import InputError, check_choice, check_whole
 from abm_hoi.reference.dynamics import Equilibrium, Outcome, Trajectory, Vector
 from abm_hoi.reference.flow import HORIZON, Flow
@@ -31,7 +31,8 @@ from abm_hoi.reference.mean_field.equilibria import search
 from abm_hoi.reference.mean_field.rule import StandInRule
 from abm_hoi.reference.mean_field.spatial import SpatialEquations
 from abm_hoi.reference.mean_field.turns import Turns
-from abm_hoi.rules import Rules, as_rules, split
+from abm_hoi.rules import Rules, as_rules
+from abm_hoi.setups import Setup
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,9 +80,9 @@ class MeanField:
         organism: type[Organism] | None = None,
         **parameters: Any,
     ) -> None:
-        self.rules = as_rules(rules, organism)
-        self.organism = self.rules.organism
-        self.community, self.rule_parameters = settle(community, self.rules, parameters)
+        self._setup = setup = Setup.of(community, as_rules(rules, organism), parameters)
+        self.rules, self.organism = setup.rules, setup.rules.short_form
+        self.community, self.rule_parameters = setup.community, setup.parameters
         self.form = check_choice("form", form, FORMS)
         community, self._rule = self.community, StandInRule(self.rules)
         if beyond := ", ".join(_WORDS.get(n, n) for n in community.features_beyond(_FOLLOWED)):
@@ -89,9 +90,9 @@ class MeanField:
         self._labels = [".".join(("m", m.label)) for m in community.modifications]
         self._labels += [f"trail.{trail.name}" for trail in community.trails]
         placed = np.array([species.initial for species in community.species], float)
-        self._agents = Turns(community, self._rule, self.rule_parameters).arrivals(placed)
+        self._agents = Turns(setup, self._rule).arrivals(placed)
         fields = np.repeat([1.0, 0.0], [len(community.modifications), len(community.trails)])
-        self._first = self._equations(community, self.rule_parameters, self._agents, fields)
+        self._first = self._equations(setup, self._agents, fields)
 
     def trajectory(self, steps: int, *, burn_in: int = 0) -> Trajectory:
         """Follow the initial agents.
@@ -142,22 +143,12 @@ class MeanField:
         Raises:
             KeyError: If `abundances` lacks a species.
         """
-        other = object.__new__(MeanField)
-        for name in (
-            "rules",
-            "organism",
-            "community",
-            "rule_parameters",
-            "form",
-            "_labels",
-            "_rule",
-        ):
-            setattr(other, name, getattr(self, name))
+        other = copy(self)
+        for name in ("caveat", "_equilibrium", "_all_phases"):  # worked out from the first state
+            vars(other).pop(name, None)
         other._agents = abundances[list(self.community.names)].to_numpy(float)
         fields = [*map(modifiers.get, self._labels, self._first.fields)]
-        other._first = self._equations(
-            self.community, self.rule_parameters, other._agents, np.array(fields, float)
-        )
+        other._first = self._equations(self._setup, other._agents, np.array(fields, float))
         return other
 
     def outcome(self, *, horizon: float = HORIZON) -> Outcome:
@@ -224,7 +215,7 @@ class MeanField:
         return next(filter(None, (caveats.caveat(*state) for state in states)), None)
 
     def __repr__(self) -> str:
-        rule = "" if self.organism is Organism else f" under {self.rules.name}"
+        rule = "" if self.rules.is_papers else f" under {self.rules.name}"
         return f"<MeanField of {', '.join(self.community.names)}{rule}, {self.form} form>"
 
     @cached_property
@@ -258,31 +249,28 @@ class MeanField:
 
     def _phases(self) -> Iterator[tuple[int, Any, MeanFieldEquations]]:
         """Yield the first and last step of each stretch between events, and its equations."""
-        community, values = self.community, self.rule_parameters
+        community, setup = self.community, self._setup
         if community.events:  # or each change of a parameter would check them all again
-            community = replace(community, events=())
+            setup = replace(setup, community=replace(community, events=()))
         start, equations, count = 0, self._first, len(self._agents)
-        for step, events in groupby(self.community.events, lambda event: event.step):
+        for step, events in groupby(community.events, lambda event: event.step):
             yield start, step, equations
             agents, fields = equations.start * community.cells, equations.fields
             if step > start:
                 agents, fields = np.split(self._follow(equations, [step - start])[0], [count])
             for event in events:
-                own, others = split(self.rules, event.set)
-                community, values = community.with_parameters(**others), values | own
+                setup = setup.after(event)
                 agents = agents * [1 - event.remove.get(name, 0) for name in community.names]
                 for name in (name for name in community.names if name in event.add):
                     room = max(community.cells - agents.sum(), 0)
                     placed = min(event.add[name], room) * (np.array(community.names) == name)
-                    agents = agents + Turns(community, self._rule, values).arrivals(placed)
+                    agents = agents + Turns(setup, self._rule).arrivals(placed)
             start = step
-            equations = self._equations(community, values, agents, fields)
+            equations = self._equations(setup, agents, fields)
         yield start, np.inf, equations
 
-    def _equations(
-        self, community: Community, values: dict[str, Any], agents: Vector, fields: Vector
-    ) -> MeanFieldEquations:
-        equations = MeanFieldEquations(community, self._rule, values, self.form, agents, fields)
+    def _equations(self, setup: Setup, agents: Vector, fields: Vector) -> MeanFieldEquations:
+        equations = MeanFieldEquations(setup, self._rule, self.form, agents, fields)
         return SpatialEquations(equations) if self.form == "spatial" else equations
 
     def _follow(self, equations: MeanFieldEquations, steps: Any) -> Vector:

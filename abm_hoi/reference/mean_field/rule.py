@@ -32,7 +32,7 @@ class StandInRule:
         without_traits: For each of their classes a subclass, which refuses to read what an earlier
             turn could have set.
         has_own_init: Whether the user wrote an ``__init__``.
-        smooth_settings: The communities, values and trails for which no threshold was found.
+        smooth_settings: The set-ups and trails for which no threshold was found.
     """
 
     def __init__(self, rules: Rules) -> None:

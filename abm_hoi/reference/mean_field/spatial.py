@@ -42,11 +42,11 @@ class SpatialEquations(EncounterEquations):
 
     def __init__(self, plain: MeanFieldEquations) -> None:
         super().__init__(plain)
-        community, rule = self.community, self._rule.rules.organism
-        if own := own_methods(rule):
+        community, rules = self.community, self.setup.rules
+        if own := own_methods(rules):
             raise Unfollowable(
                 f"the spatial form follows the paper's turn with any win_chance, and "
-                f"{rule.__name__} has its own {', '.join(own)}"
+                f"{rules.name} has its own {', '.join(own)}"
             )
         # The closure's variables are the species that are present, and the fields that act.
         self._species = np.flatnonzero(self.present)

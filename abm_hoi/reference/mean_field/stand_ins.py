@@ -6,18 +6,17 @@ identical agents can answer, and raises `Refused` at anything else.
 """
 
 import sys
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NoReturn, Protocol
 
 from abm_hoi import agents
 from abm_hoi._support import mesa_versions
 from abm_hoi.agents import Organism
-from abm_hoi.community import Community
 from abm_hoi.errors import check_choice, unknown
 from abm_hoi.parts import Species
 from abm_hoi.reference.mean_field.refusals import RAW_DRAW, REASONS, Refused
 from abm_hoi.reference.mean_field.rule import StandInRule
+from abm_hoi.setups import Setup
 
 # `Organism`'s own code may ask for coordinates and draws, since it uses them only in known ways.
 OUR_FILES = (agents.__file__, mesa_versions.__file__)
@@ -83,8 +82,9 @@ class StandInModel:
             The number of species stands for an empty cell.
     """
 
-    def __init__(self, community: Community, rule: StandInRule, values: Mapping[str, Any]) -> None:
-        self.community, self.rule_parameters = replace(community, well_mixed=True), values
+    def __init__(self, setup: Setup, rule: StandInRule) -> None:
+        community = setup.community
+        self.community, self.rule_parameters = replace(community, well_mixed=True), setup.parameters
         self.random = _Draw(self)
         self.turn_order = _Counter(rule)
         self.vacancies: dict[None, bool] = {}

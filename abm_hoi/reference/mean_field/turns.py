@@ -12,7 +12,7 @@ an abundance are followed again whenever that changes.
 """
 
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from math import prod
 from pathlib import Path
 from typing import Any, NoReturn
@@ -20,13 +20,13 @@ from typing import Any, NoReturn
 import mesa
 import numpy as np
 
-from abm_hoi.community import Community
 from abm_hoi.errors import InputError
 from abm_hoi.reference.dynamics import Vector
 from abm_hoi.reference.mean_field import stand_ins
 from abm_hoi.reference.mean_field.refusals import Refused, Unfollowable
 from abm_hoi.reference.mean_field.rule import StandInRule
 from abm_hoi.reference.mean_field.stand_ins import StandInModel
+from abm_hoi.setups import Setup
 
 # The coefficient for (whose rate, the occupants whose shares multiply it). Among the occupants the
 # number of species stands for an empty cell; among the rates, for the turns that change anything.
@@ -50,9 +50,9 @@ class Turns:
         taken: The number of turns begun so far.
     """
 
-    def __init__(self, community: Community, rule: StandInRule, values: Mapping[str, Any]) -> None:
-        self._rule, self._model = rule, StandInModel(community, rule, values)
-        self._positions = {name: position for position, name in enumerate(community.names)}
+    def __init__(self, setup: Setup, rule: StandInRule) -> None:
+        self._rule, self._model = rule, StandInModel(setup, rule)
+        self._positions = {name: position for position, name in enumerate(setup.community.names)}
         self.taken = 0
 
     def follow(

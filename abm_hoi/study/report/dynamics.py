@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from abm_hoi._support import parallel
-from abm_hoi.agents import Organism
 from abm_hoi.community import bare
 from abm_hoi.errors import InputError
 from abm_hoi.figures import grids, studies, style
@@ -124,7 +123,7 @@ def one_run(results: Results, sample: Run | pd.DataFrame | None) -> list[Block]:
             ax.label_outer()
     if not run:
         return [Picture(figure, f"One of the runs: {label}.")]
-    if run.organism is not Organism:
+    if not run.rules.is_papers:
         values = {name: _rounded(value) for name, value in run.rule_parameters.items()}
         label += f"; the rule is {describe_rule(run.rules, values)}"
     blocks: list[Block] = [Picture(figure, f"One of the runs: {label}.")]

@@ -9,10 +9,10 @@ import pandas as pd
 from abm_hoi import usage
 from abm_hoi._support import files
 from abm_hoi.community import MAPS, PAPER_FIELDS, RUN_LENGTH, bare
-from abm_hoi.engine import with_dotted_keys
 from abm_hoi.errors import InputError
 from abm_hoi.figures.document import Block, Listing, Notice, Table, cell_text
 from abm_hoi.parameter import UNLIMITED, declared
+from abm_hoi.setups import with_dotted_keys
 from abm_hoi.study.results import BATCH_RUN, Results
 
 

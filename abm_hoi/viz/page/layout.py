@@ -11,7 +11,8 @@ from abm_hoi.agents import Organism
 from abm_hoi.community import Community, bare
 from abm_hoi.figures import grids, style
 from abm_hoi.figures.layers import series_colours
-from abm_hoi.rules import Rules
+from abm_hoi.rules import Rules, as_rules
+from abm_hoi.setups import Setup
 from abm_hoi.viz.page import panels
 from abm_hoi.viz.page.controls import Settings
 from abm_hoi.viz.page.session import Session
@@ -48,8 +49,16 @@ def Page(
     Examples:
         >>> Page.widget(community=Community(), seed=1)  # in Jupyter  # doctest: +SKIP
     """
-    arguments = community, seed, engine, organism, parameters, rules
-    session = solara.use_memo(lambda: Session(*arguments), list(arguments))
+    setup = None
+    if community or organism or rules or parameters:
+        setup = Setup.of(community, as_rules(rules, organism), parameters or {})
+    Tab(setup, seed, engine)
+
+
+@solara.component
+def Tab(setup: Setup | None, seed: int | None, engine: str | None) -> None:
+    """The page, with a session of its own."""
+    session = solara.use_memo(lambda: Session(setup, seed, engine), [setup, seed, engine])
     playing = solara.use_reactive(False)
     frame, set_frame = solara.use_state(0)
     version, set_version = solara.use_state(0)
@@ -151,7 +160,7 @@ def _Grid(session: Session, moment: tuple[int, int]) -> None:
     colours: dict[Any, str] = solara.use_memo(
         lambda: {_BY_SPECIES: "by species", _HIDDEN: "hidden"}, []
     )
-    has_traits = model.organism is not Organism
+    has_traits = not model.rules.is_papers
     traits = solara.use_memo(lambda: [*model.traits()] if has_traits else [], [moment[1] // 10])
     colours |= {(name, True): f"by {name}" for name in traits}
     trait, has_agents = colour.value

@@ -6,11 +6,12 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from abm_hoi.engine import Engine, settle
+from abm_hoi.engine import Engine
 from abm_hoi.errors import InputError
 from abm_hoi.parts import Event
 from abm_hoi.reference.mean_field import MeanField
 from abm_hoi.reference.mean_field.refusals import Unfollowable
+from abm_hoi.setups import Setup
 from abm_hoi.viz.page.series import SHOWN_STEPS, shown_steps
 
 MOST_STEPS_AT_ONCE = 400_000
@@ -77,13 +78,12 @@ class MeanFieldLines:
             raise InputError(f"it would have to make up more than {MOST_STEPS_AT_ONCE:,} steps")
         later = (event.step for event in self._events if event.step > start)
         end = min(max(model.tick, start + _AHEAD), start + SHOWN_STEPS, *later)
-        changes = model.first_parameters
-        community = replace(model.description, events=())
+        setup = Setup(replace(model.description, events=()), model.rules, model.first_parameters)
         for event in self._events:
-            if event.step < start and event.set:
-                community, changes = settle(community, model.rules, changes | {**event.set})
+            if event.step < start:
+                setup = setup.after(event)
         now = [replace(event, step=0) for event in self._events if event.step == start]
-        field = MeanField(replace(community, events=now), rules=model.rules, **changes)
+        field = MeanField(**setup.arguments, events=now)
         fields = pd.Series() if before is None else self._fields.loc[start]
         if before is not None:
             field = field.starting_from(before.iloc[-1], fields)

@@ -25,11 +25,11 @@ _arguments: dict[str, Any] = {}
 @solara.component
 def Page() -> None:
     """The page that Solara builds anew for each tab."""
-    layout.Page(**_arguments)
+    layout.Tab(**_arguments)
 
 
 def serve(*, port: int, on_ready: Callable[[str], None], **arguments: Any) -> None:
-    """Serve the page of these `arguments` until interrupted.
+    """Serve the `layout.Tab` of these `arguments` until interrupted.
 
     `on_ready` gets the address. Port 0 takes any that is free.
     """

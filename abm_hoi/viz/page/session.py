@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 
 from abm_hoi import gallery
 from abm_hoi._support import files, variables
-from abm_hoi.agents import Organism
-from abm_hoi.community import Community, can_change
-from abm_hoi.engine import Engine, settle
+from abm_hoi.community import can_change
+from abm_hoi.engine import Engine
 from abm_hoi.errors import InputError, check_number, check_whole
 from abm_hoi.ground import open_cells
 from abm_hoi.parts import Event
-from abm_hoi.rules import Rules, as_rules
-from abm_hoi.simulation import ENGINES, on_either_engine
+from abm_hoi.rules import Rules
+from abm_hoi.setups import Setup
+from abm_hoi.simulation import new_model, on_either_engine
 
 KEPT_STEPS = 100_000
 KEPT_VALUES = 12_500_000  # steps × series: 50,000 steps of the largest community
@@ -58,37 +58,20 @@ class Session:
     """
 
     model: Engine
-    _community: Community  # with `_parameters`, what a reset starts from
-    _parameters: dict[str, Any]
+    _setup: Setup  # what a reset starts from
 
-    def __init__(
-        self,
-        community: Community | None = None,
-        seed: int | None = None,
-        engine: str | None = None,
-        organism: type[Organism] | None = None,
-        parameters: Mapping[str, Any] | None = None,
-        rules: Rules | None = None,
-    ) -> None:
-        paper = Community().with_parameters(**PRESETS[OPENING_PRESET])
-        self._setups: dict[str, tuple[Community, Rules, dict[str, Any]]] = {
-            PAPER: (paper, Rules(), {})
-        }
-        for name in gallery.NAMES:
-            setup = gallery.setup(name)
-            own = as_rules(setup.get("rules"), setup.get("organism"))
-            self._setups[name] = setup["community"], own, {}
+    def __init__(self, setup: Setup | None, seed: int | None, engine: str | None) -> None:
+        self._setups = {PAPER: Setup.of(None, Rules(), PRESETS[OPENING_PRESET])}
+        self._setups |= {name: gallery.example(name)[0] for name in gallery.NAMES}
         self.title = PAPER
-        if community or organism or rules or parameters:
-            rules = as_rules(rules, organism)
-            community, values = settle(community, rules, parameters or {})
-            same = (k for k, each in self._setups.items() if each[:2] == (community, rules))
-            self.title = next(same, OWN)
-            self._setups[self.title] = community, rules, values
+        if setup:
+            known = {(each.community, each.rules): name for name, each in self._setups.items()}
+            self.title = known.get((setup.community, setup.rules), OWN)
+            self._setups[self.title] = setup
         self.models = sorted(self._setups, key=lambda name: name != OWN)
         self.refused: dict[str, tuple[str, str]] = {}
         self._wanted_engine, self._pace = engine, 0
-        self._start(*self._setups[self.title], seed)
+        self._start(self._setups[self.title], seed)
 
     @property
     def values(self) -> dict[str, Any]:
@@ -117,7 +100,7 @@ class Session:
             elif value == before:
                 return
             elif name == "seed":
-                self._start(self._community, self.model.rules, self._parameters, value)
+                self._start(self._setup, value)
             else:
                 self._set({name: value})
 
@@ -158,14 +141,14 @@ class Session:
         """Start another of the `models`, with the same seed."""
         self.refused.clear()
         with self._refusing("model", name):
-            self._start(*self._setups[name], self.model.seed)
+            self._start(self._setups[name], self.model.seed)
             self.title, self._pace = name, 0
 
     def reset(self) -> None:
         """Go back to step 0, with the values that were entered and no event made by hand."""
         self.refused.clear()
         with self._refusing("model", self.title):
-            self._start(self._community, self.model.rules, self._parameters, self.model.seed)
+            self._start(self._setup, self.model.seed)
 
     def advance(self) -> None:
         """Run the steps of one frame."""
@@ -184,39 +167,36 @@ class Session:
         table = {"steps": max(int(steps[-1]) - burn_in, 1), "burn_in": burn_in}
         table |= model.first_parameters | model.description.to_dict()
         command = ["abm-hoi", "run", "run.toml"]
-        if model.organism is not Organism:
-            is_class = isinstance(model.organism, type)
-            command += ["--organism" if is_class else "--rules", _address(model.rules)]
+        if not (rules := model.rules).is_papers:
+            command += ["--organism" if rules.is_one_class else "--rules", _address(rules)]
         comment = f"# Repeat with: {shlex.join(command)} --out series.csv"
         return f"{comment}\n{tomli_w.dumps({'seed': model.seed, 'model': table})}"
 
     def _set(self, changes: dict[str, Any]) -> None:
-        model = self.model
-        community, values = settle(self._community, model.rules, self._parameters | changes)
+        model, setup = self.model, self._setup.with_parameters(**changes)
         # A run that has failed starts again, since the new value may be meant to mend it.
-        has_begun = not self.fault and (model.tick or model.description != self._community)
-        if has_begun and all(name in values or can_change(name) for name in changes):
+        has_begun = not self.fault and (model.tick or model.description != self._setup.community)
+        if has_begun and all(name in setup.parameters or can_change(name) for name in changes):
             self._intervene(set=changes)
-            self._community, self._parameters = community, values
+            self._setup = setup
         else:
-            self._start(community, model.rules, values, model.seed)
+            self._start(setup, model.seed)
 
     def _intervene(self, **actions: Mapping[str, Any]) -> None:
         if self.fault is not None:
             raise InputError("the run has stopped; press Reset")
         self.model.intervene(**actions)
 
-    def _start(self, community: Community, rules: Rules, values: dict[str, Any], seed: Any) -> None:
-        def build(name: str) -> tuple[str, Engine]:
-            return name, ENGINES[name](community, rules=rules, seed=seed, **values)
-
-        self.engine, self.model = on_either_engine(self._wanted_engine, build)
-        self._community, self._parameters = community, values
+    def _start(self, setup: Setup, seed: Any) -> None:
+        self.engine, self.model = on_either_engine(
+            self._wanted_engine, lambda name: (name, new_model(name, setup, seed))
+        )
+        self._setup = setup
         self.fault: str | None = None
         counts, means = [*self.model.abundances.values()], [*self.model.layer_means.values()]
-        turns = sum(counts) + len(community.trails) * community.cells / 2
+        turns = sum(counts) + len(setup.community.trails) * setup.community.cells / 2
         # The paper's rates are slow. Living ground is usually written to change in every step.
-        most = 0 if rules.patch else _TURNS_PER_FRAME[self.engine]
+        most = 0 if setup.rules.patch else _TURNS_PER_FRAME[self.engine]
         self._usual_pace = next((steps for steps in _PACES if steps * turns < most), 1)
         self._counts, self._means = np.empty((0, len(counts)), np.int32), np.empty((0, len(means)))
         self._record(np.array([counts], int), np.array([means]))
@@ -260,8 +240,8 @@ def _of_part(preset: str, label: str) -> dict[str, Any]:
 
 def _address(rules: Rules) -> str:
     """Return what ``--rules`` takes to find them: a class, or a variable that holds them."""
-    if isinstance(cls := rules.organism, type):
-        return f"{_module_address(cls.__module__)}:{cls.__name__}"
+    if rules.is_one_class:
+        return f"{_module_address(rules.agents.__module__)}:{rules.name}"
     if found := variables.holding(rules, (cls.__module__ for cls in rules.all_classes)):
         module, name = found
         return f"{_module_address(module)}:{name}"
