@@ -156,7 +156,7 @@ class Community:
         own = {(c.winner, c.loser): c.alpha for c in self.competitions}
         return own | {(loser, winner): -alpha for (winner, loser), alpha in own.items()}
 
-    @property
+    @cached_property
     def modified_pairs(self) -> dict[Pair, list[int]]:
         """For each modified (winner, loser), the positions of its modifications."""
         ordered = {frozenset((c.winner, c.loser)): (c.winner, c.loser) for c in self.competitions}

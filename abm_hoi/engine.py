@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import compress
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm_hoi import ground
+from abm_hoi._support.jit import kernel
 from abm_hoi.agents import Organism
 from abm_hoi.community import Community
 from abm_hoi.errors import InputError, check_choice, check_whole
@@ -128,12 +130,12 @@ class Engine(mesa.Model, ABC):
 
     def occupancy(self) -> NDArray[np.int16]:
         """Return, for each cell [x, y], the position of its first agent's species, or −1."""
-        return occupancy_of(self.positions(), self.community)
+        return occupancy_of(self.positions(), self.community.width, self.community.height)
 
     def fields(self) -> dict[Pair, Field]:
         """Return m for each cell [x, y], for each modified (winner, loser)."""
         return {
-            pair: np.asarray(1 + sum(self._field(position) - 1 for position in positions))
+            pair: 1 + reduce(np.add, [self._field(position) - 1 for position in positions])
             for pair, positions in self.community.modified_pairs.items()
         }
 
@@ -188,7 +190,7 @@ class Engine(mesa.Model, ABC):
             stretch = counts[done : done + length]
             self._run(stretch, means[done : done + length])
             done += len(stretch)
-            if self.extinction_step is None and not stretch.all():
+            if self.extinction_step is None and np.count_nonzero(stretch) < stretch.size:
                 for loss in np.flatnonzero(~stretch[:, self._present].all(axis=1))[:1].tolist():
                     self.extinction_step = self.tick - len(stretch) + loss + 1
                     lost = self._present & (stretch[loss] == 0)
@@ -317,11 +319,12 @@ def rules_of(model: Engine | type[Engine]) -> Rules:
     return own if isinstance(own, Rules) else as_rules(organism=model.organism)
 
 
-def occupancy_of(positions: Positions, community: Community) -> NDArray[np.int16]:
+@kernel()
+def occupancy_of(positions: Positions, width: int, height: int) -> NDArray[np.int16]:
     """Return `Engine.occupancy` for these `Engine.positions`."""
-    cells = np.full((community.width, community.height), EMPTY, np.int16)
-    x, y, species = positions[::-1].T  # the last assignment to a cell stands
-    cells.ravel()[x * community.height + y] = species
+    cells = np.full((width, height), EMPTY, np.int16)
+    for row in range(len(positions) - 1, -1, -1):  # the last assignment to a cell stands
+        cells[positions[row, 0], positions[row, 1]] = positions[row, 2]
     return cells
 
 

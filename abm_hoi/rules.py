@@ -5,8 +5,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from types import FunctionType
+from functools import cached_property, lru_cache
+from types import FunctionType, UnionType
 from typing import Any
 
 from mesa.discrete_space import Grid
@@ -227,10 +227,17 @@ def as_rules(
     if isinstance(given, Rules):
         return given
     if given is None or (isinstance(given, type) and issubclass(given, Organism)):
-        return Rules(given or Organism)
+        cls = given or Organism
+        return _of_class(cls, *declared_in(cls, Parameter | Layer).items())
     if rules is None:
         raise InputError(f"organism must be a subclass of Organism, not {organism!r}")
     raise InputError(f"rules must be Rules(...), not {rules!r}")
+
+
+@lru_cache(64)
+def _of_class(cls: type[Organism], *declared: tuple[str, Any]) -> Rules:
+    """Return ``Rules(cls)``, checked again only if the class has other things `declared`."""
+    return Rules(cls)
 
 
 def annotated_traits(cls: type[Organism]) -> list[str]:
@@ -251,7 +258,7 @@ def traits_among(attributes: Iterable[str]) -> list[str]:
     return sorted({name for name in attributes if name not in _MESAS and name[0] != "_"})
 
 
-def declared_in(cls: type, kind: type) -> dict[str, Any]:
+def declared_in(cls: type, kind: type | UnionType) -> dict[str, Any]:
     """Return the attributes of a kind that a class has from the user, in their order."""
     members: dict[str, Any] = {}
     for ancestor in reversed(cls.__mro__):

@@ -309,7 +309,7 @@ def as_run(
         abundances=abundances,
         extinction_step=model.extinction_step,
         lost_first=model.lost_first,
-        grid=occupancy_of(positions, model.community),
+        grid=occupancy_of(positions, model.community.width, model.community.height),
         fields=model.fields(),
         mean_abs_m=mean_abs_m,
         organism=model.organism,

@@ -32,7 +32,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm_hoi._support import limits
-from abm_hoi._support.jit import kernel
+from abm_hoi._support.jit import inlined, kernel
 from abm_hoi.community import Community
 from abm_hoi.errors import check_whole
 
@@ -45,6 +45,7 @@ CLOCK_START = 2.0**-30  # of the random schedule; from 0, N turns of 1/N could r
 GAMMA = 0x9E3779B97F4A7C15
 Words = NDArray[Any]  # of uint64
 Places = NDArray[np.int64]  # rows of (x, y)
+_HALF, _LOW_HALF = np.uint64(32), np.uint64(0xFFFFFFFF)
 _NO_LIMIT = 2**32  # more agents than there can be
 
 
@@ -55,11 +56,16 @@ def settle_seed(seed: Any) -> int:
     return check_whole("seed", seed, 0, limits.SEED)
 
 
+def seed_words(seed: int) -> NDArray[np.uint32]:
+    """Return a seed as four words of 32 bits, the lowest first."""
+    return np.frombuffer(seed.to_bytes(16, "little"), "<u4")
+
+
 class Stream:
     """The words of one run."""
 
     def __init__(self, seed: int) -> None:
-        self.state = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
+        self.state = _first_state(seed_words(seed))
 
     @property
     def signed_state(self) -> int:
@@ -113,17 +119,13 @@ class Stream:
             x, y = np.nonzero(community.start.values >= 0)
             rows = np.column_stack([x, y, community.start.values[x, y].astype(np.int64)])
             return rows[np.argsort(rows[:, 2], kind="stable")]
-        counts = [species.initial for species in community.species]
-        rows = np.empty((sum(counts), 3), np.int64)
-        rows[:, 2] = np.repeat(np.arange(len(counts)), counts)
-        if community.habitat is None:  # the same as below, without a list of the cells
-            room = np.full(
-                community.cells * community.shares_cells, community.capacity or _NO_LIMIT
-            )
-            cells = self._fill(room, community.cells, len(rows))
-            np.divmod(cells, community.height, rows[:, 0], rows[:, 1])
-        else:
-            rows[:, :2] = self.find_room(community, rows[:0], len(rows))
+        counts = np.array([species.initial for species in community.species], np.int64)
+        if community.habitat is not None:
+            places = self.find_room(community, np.empty((0, 2), np.int64), int(counts.sum()))
+            return np.column_stack([places, np.repeat(np.arange(len(counts)), counts)])
+        capacity = community.capacity or _NO_LIMIT
+        rows = _scatter(self.signed_state, counts, community.width, community.height, capacity)
+        self.skip(len(rows))
         return rows
 
     def _fill(self, room: NDArray[np.int64], size: int, count: int) -> NDArray[np.int64]:
@@ -134,7 +136,7 @@ class Stream:
 
 def below(words: Words, bound: Words | np.uint64) -> Words:
     """Map words evenly onto 0 to `bound` − 1: the high half of their 128-bit product."""
-    return ((words >> 32) * bound + ((words & 0xFFFFFFFF) * bound >> 32)) >> 32
+    return ((words >> _HALF) * bound + ((words & _LOW_HALF) * bound >> _HALF)) >> _HALF
 
 
 def chances(words: Words) -> NDArray[np.float64]:
@@ -148,9 +150,13 @@ def second_words(words: Words) -> Words:
 
 
 def _scramble(states: Words) -> Words:
-    states = (states ^ states >> 30) * np.uint64(0xBF58476D1CE4E5B9)
-    states = (states ^ states >> 27) * np.uint64(0x94D049BB133111EB)
-    return states ^ states >> 31
+    states = (states ^ states >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    states = (states ^ states >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return states ^ states >> np.uint64(31)
+
+
+# The same, for a kernel to call on one word. There a plain number would make the result signed.
+scramble_word, _word_below = inlined(_scramble), inlined(below)
 
 
 @kernel()
@@ -159,13 +165,10 @@ def _draw(state: int, room: NDArray[np.int64], size: int, count: int) -> NDArray
     numbers, drawn = np.empty(size, np.int32), np.empty(count, np.int64)
     for i in range(size):
         numbers[i] = i
-    full, half, low = 0, np.uint64(32), np.uint64(0xFFFFFFFF)  # those that are full stand first
+    full = 0  # those that are full stand first
     for i in range(count):
-        word = np.uint64(state) + np.uint64(i + 1) * np.uint64(GAMMA)
-        word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-        word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-        word, left = word ^ word >> np.uint64(31), np.uint64(size - full)
-        place = full + np.int64((word >> half) * left + ((word & low) * left >> half) >> half)
+        word = scramble_word(np.uint64(state) + np.uint64(i + 1) * np.uint64(GAMMA))
+        place = full + np.int64(_word_below(word, np.uint64(size - full)))
         drawn[i] = number = numbers[place]
         if len(room):
             room[number] -= 1
@@ -173,3 +176,43 @@ def _draw(state: int, room: NDArray[np.int64], size: int, count: int) -> NDArray
             numbers[place], numbers[full] = numbers[full], number
             full += 1
     return drawn
+
+
+@kernel()
+def _scatter(state: int, counts: NDArray[np.int64], width: int, height: int, capacity: int) -> Any:
+    """Place agents as `Stream.find_room` does on an open, empty grid, without listing its cells."""
+    rows, row = np.empty((counts.sum(), 3), np.int64), 0
+    room = np.full(0 if capacity == 1 else width * height, capacity)
+    cells = _draw(state, room, width * height, len(rows))
+    for species, count in enumerate(counts):
+        for _ in range(count):
+            rows[row, 0], rows[row, 1] = divmod(cells[row], height)
+            rows[row, 2] = species
+            row += 1
+    return rows
+
+
+@kernel()
+def _first_state(seed: NDArray[np.uint32]) -> Any:
+    """Return the first 64 bits that NumPy's `SeedSequence` gives, in a tenth of its time.
+
+    This is O'Neill's seed_seq_fe: hash four words, mix each into the others, and hash again.
+    """
+    pool, key = np.empty(4, np.int64), 0x43B0D7E5
+    for i in range(4):
+        pool[i], key = _hashed(np.int64(seed[i]), key, 0x931E8875)
+    for i in range(4):
+        for other in range(4):
+            if other != i:
+                word, key = _hashed(pool[i], key, 0x931E8875)
+                word = (0xCA01F9DD * pool[other] - 0x4973F715 * word) & 0xFFFFFFFF
+                pool[other] = word ^ word >> 16
+    low, key = _hashed(pool[0], 0x8B51F9DD, 0x58F38DED)
+    return np.uint64(low | _hashed(pool[1], key, 0x58F38DED)[0] << 32)
+
+
+@inlined
+def _hashed(word: Any, key: int, factor: int) -> tuple[int, int]:
+    following = key * factor & 0xFFFFFFFF
+    word = (word ^ key) * following & 0xFFFFFFFF
+    return word ^ word >> 16, following

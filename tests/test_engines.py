@@ -4,6 +4,7 @@ import copy
 import gc
 import hashlib
 import math
+import random
 import weakref
 
 import mesa
@@ -21,8 +22,8 @@ from abm_hoi import (
     Species,
     simulate,
 )
-from abm_hoi.compiled import history, kernel
-from abm_hoi.stream import Stream
+from abm_hoi.compiled import history, kernel, twister
+from abm_hoi.stream import Stream, seed_words
 
 
 def assert_same_run(community, seed, ticks, prepare=lambda model: None):
@@ -123,6 +124,14 @@ def test_stream_is_splitmix64():
     stream.state = 1234567
     published = [6457827717110365317, 3203168211198807973, 9817491932198370423]
     assert [*stream.words(1).tolist(), *stream.words(2).tolist()] == published
+
+
+@given(st.integers(0, 2**128 - 1) | st.integers(0, 2**33) | st.sampled_from([2**64, 2**96]))
+def test_a_seed_starts_both_generators_as_numpy_and_python_do(seed):
+    assert Stream(seed).state == np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+    words = np.zeros(twister.LENGTH, np.uint32)
+    twister.seed(words, seed_words(seed))
+    assert (*words[twister.WORDS : -1], twister.WORDS) == random.Random(seed).getstate()[1]
 
 
 PINNED = [

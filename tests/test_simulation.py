@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mcssa
-from abm_hoi import Community, InputError, Species, simulate
+from abm_hoi import Community, Event, InputError, Organism, Parameter, Species, simulate
 
 SHORT = {"steps": 200, "burn_in": 50}
 
@@ -15,6 +15,29 @@ def test_burn_in_is_the_start_of_the_same_trajectory():
     run = simulate(**SHORT, seed=3)
     pd.testing.assert_frame_equal(run.abundances, whole.loc[51:])
     assert [(run.grid == i).sum() for i in range(3)] == run.abundances.iloc[-1].tolist()
+
+
+def test_a_run_does_not_read_the_fields_that_the_last_one_left():
+    # It ends with the community that it began with, but with m far from 1.
+    events = [Event(0, add={"A": 1}), Event(5, set={"beta": -25}), Event(20, set={"beta": 0})]
+    small = {"width": 15, "height": 15, "initial": 50, "omega": 0.05, "events": events}
+    runs = [simulate(**small, steps=21, burn_in=0, seed=1).grid for _ in range(2)]
+    np.testing.assert_array_equal(*runs)
+
+
+def test_a_parameter_that_is_edited_or_added_between_runs_is_seen():
+    class Rule(Organism):
+        size = Parameter(1)
+
+    def values():
+        tiny = {"width": 3, "height": 3, "initial": 1, "steps": 1, "burn_in": 0}
+        return simulate(organism=Rule, engine="mesa", **tiny).rule_parameters
+
+    assert values() == {"size": 1}
+    Rule.size.default = 2
+    assert values() == {"size": 2}
+    Rule.size, Rule.speed = Parameter(3), Parameter(4)
+    assert values() == {"size": 3, "speed": 4}
 
 
 def test_a_drawn_seed_is_recorded_and_survives_a_float():

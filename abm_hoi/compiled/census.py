@@ -1,11 +1,12 @@
 """Read the agents of a compiled run back: where they are, and their traits as Python's values."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from abm_hoi import faults
 from abm_hoi._support.jit import kernel
 from abm_hoi.community import Community
 from abm_hoi.compiled.compiler import values
@@ -13,19 +14,32 @@ from abm_hoi.compiled.compiler.translation import Program
 from abm_hoi.compiled.compiler.values import Identity, Type
 from abm_hoi.compiled.memory import Memory
 from abm_hoi.compiled.rule import CompiledRules
+from abm_hoi.engine import Positions
 from abm_hoi.rules import shared_value, traits_among
 
 
-def agents(memory: Memory) -> NDArray[np.int64]:
-    """Return a row for each agent that has a cell: its x, y, species and number."""
-    arrays = memory.arrays
-    rows = np.empty((sum(arrays["abundances"].tolist()), 4), np.int64)
+class Listed(NamedTuple):
+    """The agents that have a cell, in the order of `Engine.positions`."""
+
+    positions: Positions
+    numbers: NDArray[np.int64]
+
+
+def agents(memory: Memory) -> Listed:
+    """List the agents. Raise `RuntimeError` if a living one has no cell."""
+    arrays, settings = memory.arrays, memory.settings
+    count = sum(arrays["abundances"].tolist())
+    found = Listed(np.empty((count, 3), np.int64), np.empty(count, np.int64))
     lists = arrays["grid"], arrays["earlier"], arrays["species"]
-    return rows[_list(*lists, memory.settings["stride"], memory.settings["capacity"] != 1, rows) :]
+    if _list(*lists, settings["stride"], settings["capacity"] != 1, *found):
+        raise RuntimeError(faults.HOMELESS)
+    return found
 
 
 @kernel(_nrt=False)
-def _list(grid: Any, earlier: Any, species: Any, stride: int, are_shared: bool, rows: Any) -> int:
+def _list(
+    grid: Any, earlier: Any, species: Any, stride: int, are_shared: bool, rows: Any, numbers: Any
+) -> int:
     """Fill `rows` from the end, as a cell's latest agent comes first. Return the rows left."""
     left = len(rows)
     for x in range(len(grid) // stride - 3, -1, -1):
@@ -34,7 +48,7 @@ def _list(grid: Any, earlier: Any, species: Any, stride: int, are_shared: bool, 
             while agent > 0 and left:
                 left -= 1
                 rows[left, 0], rows[left, 1] = x, y
-                rows[left, 2], rows[left, 3] = species[agent], agent
+                rows[left, 2], numbers[left] = species[agent], agent
                 agent = int(earlier[agent]) if are_shared else 0
     return left
 
@@ -44,37 +58,34 @@ def traits(
     program: Program,
     community: Community,
     memory: Memory,
-    rows: NDArray[np.int64],
+    listed: Listed,
 ) -> dict[str, Any]:
-    """Return each trait that a class annotates or that an agent has set, for the `agents`."""
-    rules = compiled.rules
-    reader, numbers = _Reader(community, memory), rows[:, 3]
-    classes = memory.arrays["class_of"][rows[:, 2]]
-    columns: dict[str, list[tuple[Any, Any]]] = {}  # the rows of each class, and their values
-    shown = set(compiled.annotated)
-    for position, layout in enumerate(program.traits):
-        own = np.flatnonzero(classes == position) if len(rules.classes) > 1 else slice(None)
-        records = numbers[own] * program.record_words
-        for name in traits_among(layout):
-            start, kind = layout[name]
-            count = len(values.layout(kind))
-            words = [memory.arrays["traits"][records + (start + k)] for k in range(count)]
-            if len(records) and (kind.kind != "maybe" or words[0].any()):
-                shown.add(name)
-            columns.setdefault(name, []).append((own, reader.read(kind, iter(words), len(records))))
+    """Return each trait that a class annotates or that an agent has set."""
+    reader, records = _Reader(community, memory), listed.numbers * program.record_words
     found = {}
-    for name in sorted(shown):
-        parts = columns.get(name, [])
-        if len(parts) == len(rules.classes) == 1:
+    for name in traits_among(compiled.annotated.union(*program.traits)):
+        places = [layout.get(name) for layout in program.traits]
+        groups: list[tuple[Any, Any]] = [(slice(None), places[0])]  # rows, and where they hold it
+        if is_uneven := places[0] is None or places.count(places[0]) < len(places):
+            classes = memory.arrays["class_of"][listed.positions[:, 2]]
+            groups = [(np.flatnonzero(classes == k), at) for k, at in enumerate(places) if at]
+        parts, is_shown = [], name in compiled.annotated
+        for own, (start, kind) in groups:
+            first, count = records[own] + start, len(values.layout(kind))
+            words = [memory.arrays["traits"][k:][first] for k in range(count)]
+            is_shown |= bool(len(first) and (kind.kind != "maybe" or words[0].any()))
+            parts.append((own, reader.read(kind, iter(words), len(first))))
+        if not is_shown:
+            continue
+        if not is_uneven:
             found[name] = parts[0][1]
-        elif len(parts) == len(rules.classes) and all(type(v) is np.ndarray for _, v in parts):
-            found[name] = np.empty(len(rows), np.result_type(*(each for _, each in parts)))
+        elif len(parts) == len(places) and all(type(v) is np.ndarray for _, v in parts):
+            found[name] = np.empty(len(records), np.result_type(*(each for _, each in parts)))
             for own, each in parts:
                 found[name][own] = each
         else:  # an agent whose class never sets it has the class's value, if there is one
-            column = np.fromiter((shared_value(cls, name) for cls in rules.classes), object)[
-                classes
-            ]
+            shared = (shared_value(cls, name) for cls in compiled.rules.classes)
+            column = np.fromiter(shared, object)[classes]
             for own, each in parts:
                 column[own] = np.fromiter(_listed(each), object)
             found[name] = column.tolist()

@@ -80,6 +80,11 @@ class Fields:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kept": None}
 
+    @property
+    def are_idle(self) -> bool:
+        """Whether m stays 1 and there is no trail, so that turns read none of these arrays."""
+        return self.is_lazy and not self._moving and len(self.values) == len(self._modifications)
+
     def adopt(self, community: Community, agents: Mapping[str, Any]) -> dict[str, Any]:
         """Go on with a community's values, and return what the turns read.
 

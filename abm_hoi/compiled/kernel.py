@@ -32,6 +32,7 @@ from abm_hoi._support.jit import inlined, kernel
 from abm_hoi.compiled import history
 from abm_hoi.compiled.history import AHEAD, CACHED_CELLS
 from abm_hoi.compiled.instructions import prefetch
+from abm_hoi.stream import scramble_word
 from abm_hoi.stream import DIRECTIONS
 
 Unsigned = Any  # one of numba's unsigned integers
@@ -107,13 +108,6 @@ def run(w: World, counts: NDArray[np.int64]) -> int:
 
 
 @inlined
-def _scramble(state: Unsigned) -> Unsigned:
-    state = (state ^ state >> uint64(30)) * uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ state >> uint64(27)) * uint64(0x94D049BB133111EB)
-    return state ^ state >> uint64(31)
-
-
-@inlined
 def _chance_bits(luck: Unsigned) -> Unsigned:
     return uint32(luck >> uint32(4))
 
@@ -150,7 +144,7 @@ def _neighbour(w: World, cell: Unsigned, luck: Unsigned, torus: bool) -> Unsigne
 def _anywhere(w: World, cell: Unsigned, slot: Unsigned) -> Unsigned:
     """Return any cell but `cell`, for a well-mixed community."""
     height, cells, bits = uint64(w.height), uint64(w.width * w.height), uint64(w.row_bits)
-    second = _scramble((w.order[slot] << HALF | w.luck[slot]) + GAMMA)
+    second = scramble_word((w.order[slot] << HALF | w.luck[slot]) + GAMMA)
     others = cells - ONE
     draw = ((second >> HALF) * others + ((second & LOW_HALF) * others >> HALF)) >> HALF
     number = (cell >> bits) * height + (cell & (ONE << bits) - ONE) + ONE + draw
@@ -170,7 +164,7 @@ def _aim(w: World) -> None:
         dealt = state
         for slot in range(start, padded):
             dealt += GAMMA
-            word = _scramble(dealt)
+            word = scramble_word(dealt)
             w.order[slot], w.luck[slot] = word >> HALF, word & LOW_HALF
         state += (stop - start) * GAMMA
         # An agent that may give birth aims at its own cell, so that its claim fails.

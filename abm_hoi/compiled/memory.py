@@ -5,6 +5,7 @@ Making the arrays costs more than a short run on a small grid, so a run that has
 memory to the next one with the same program and grid.
 """
 
+import ctypes
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,7 +25,7 @@ from abm_hoi.stream import DIRECTIONS
 
 _SPARE: dict[Any, "Memory"] = {}  # one at most, since each reserves up to a gigabyte of addresses
 _SMALL = 300_000  # cells, or agents; a larger run's memory goes back to the system
-_CACHE_LINE = 64
+_NOWHERE = np.zeros(64, np.int64)
 
 
 class Memory:
@@ -35,11 +36,13 @@ class Memory:
         settings: The numbers that describe the grid.
         address: Of the table.
         adopted: The community whose values the table holds, and its features.
+        has_idle_fields: Whether it holds fields that serve any run of that community.
     """
 
     def __init__(self, rules: Rules, program: Program, community: Community) -> None:
         self.key = _key(program, community)
         self.adopted: tuple[Any, list[str]] = None, []
+        self.has_idle_fields = False
         # Every variable has a place, whether or not this program names it.
         unnamed = (name for name in VARIABLES if name not in program.inputs)
         self._places = program.inputs | {k: n for n, k in enumerate(unnamed, len(program.inputs))}
@@ -81,18 +84,17 @@ class Memory:
 
     def put(self, named: Mapping[str, Any]) -> None:
         """Set settings, variables and arrays. The program need not use them."""
+        places, words = self._places, self._words
         for name, value in named.items():
             if isinstance(value, np.ndarray):
                 self.arrays[name] = value
-                if (length := length_of(name)) in self._places:
-                    self._words[self._places[length]] = value.size
-                if name in self._places:
-                    self._words[self._places[name]] = value.ctypes.data
-            elif name in self._places:
+                if (length := length_of(name)) in places:
+                    words[places[length]] = value.size
+                if name in places:
+                    words[places[name]] = _address(value)
+            elif name in places:
                 value = self.answers.symbol(value) if isinstance(value, str) else value
-                (self._floats if isinstance(value, float) else self._words)[self._places[name]] = (
-                    value
-                )
+                (self._floats if isinstance(value, float) else words)[places[name]] = value
 
     def __getitem__(self, variable: str) -> Any:
         table = self._floats if VARIABLES[variable] is np.float64 else self._words
@@ -128,6 +130,13 @@ class Memory:
             self.inside("is_open")[:] = is_open
             self.inside("open_neighbours")[:] = ground.around(is_open.astype(np.uint8), community)
             self.arrays["open_cells"][:count] = np.flatnonzero(self.arrays["is_open"])
+
+
+def _address(array: NDArray[Any]) -> int:
+    """Return ``array.ctypes.data``, which is slow. An empty array gets some word to read."""
+    if not array.flags.carray:
+        return array.ctypes.data
+    return ctypes.addressof(ctypes.c_char.from_buffer(array if array.size else _NOWHERE))
 
 
 def _key(program: Program, community: Community) -> tuple[Any, ...]:

@@ -1,7 +1,6 @@
 """The compiled engine as a Mesa model."""
 
 import copy
-import random
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -177,11 +176,6 @@ class UnwatchedModel(CompiledHOIModel):
         self._populate(setup)
 
     @cached_property
-    def random(self) -> random.Random:
-        """The generator that Mesa would make."""
-        return random.Random(self.seed)
-
-    @cached_property
     def rng(self) -> np.random.Generator:
-        """Likewise."""
+        """The generator that Mesa would make."""
         return np.random.default_rng(self.seed)

@@ -1,5 +1,6 @@
 """A run of compiled rules: it fills their memory, calls their code, and raises its faults."""
 
+import math
 import weakref
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
@@ -21,7 +22,7 @@ from abm_hoi.field import Field
 from abm_hoi.parameter import declared
 from abm_hoi.parts import Species
 from abm_hoi.stages import first_stages, species_in
-from abm_hoi.stream import CLOCK_START, Stream
+from abm_hoi.stream import CLOCK_START, Stream, seed_words
 
 # What a copy of a run needs, besides its layers. The rest is scratch, or the community's.
 _OF_AGENTS = ("cell", "species", "life", "unique_id", "slot", "earlier", "later")
@@ -36,17 +37,20 @@ class RuleState:
     ) -> None:
         community = self._community = model.community
         self._compiled, self._program = compiled, compiled.program(community)
-        self._stream, self._holds_twister, self._is_watched = stream, False, model._is_watched
-        self._random, self._rng = (
-            model.random,
-            model.rng if "generator" in self._program.inputs else None,
-        )
+        self._stream = stream
+        # A user's script may draw from the model's generator, so that is borrowed for each call.
+        borrows = self._program.draws_from_twister and model._is_watched
+        self._random = model.random if borrows else None
+        self._rng = model.rng if "generator" in self._program.inputs else None
         self._fields = Fields(community, exact=self._program.needs_exact_fields, past=past)
         self._memory = Memory.take(compiled.rules, self._program, community)
         # Not `__del__`: were the memory garbage along with this run, its generator would be closed.
         weakref.finalize(self, self._memory.leave).atexit = False
         self._memory.put({"clock": CLOCK_START, "tick": model.tick})
-        self._rows: NDArray[np.int64] | None = None  # of `census.agents`, until the next call
+        if self._program.draws_from_twister and not borrows:
+            twister.seed(self._memory.arrays["twister"], seed_words(model.seed))
+            self._memory.put({"drawn": twister.WORDS, "spare_normal": math.nan})
+        self._listed: census.Listed | None = None  # until the next call
 
     def __getstate__(self) -> dict[str, Any]:
         """Keep the part of the memory that is in use, and no addresses."""
@@ -96,8 +100,9 @@ class RuleState:
             memory.adopted = None, []  # in case this is cut short
             self._describe(community)
             memory.adopted = community, community.features_beyond(())
-        if is_new or community.modifications or community.trails:
+        if is_new or not (memory.has_idle_fields and self._fields.are_idle):
             memory.put(self._fields.adopt(community, memory.arrays | memory.settings))
+            memory.has_idle_fields = self._fields.are_idle
         memory.put({f"rule.{name}": value for name, value in parameters.items()})
         if self._rng:
             memory.put({"generator": self._rng.bit_generator.ctypes.bit_generator.value})
@@ -156,8 +161,8 @@ class RuleState:
 
     def remove(self, rows: NDArray[np.int64]) -> None:
         """Remove the agents in these rows of `positions`."""
-        agents = self._agents()[rows]
-        self._act(layout.REMOVE, agents, self._memory.arrays["unique_id"][agents[:, 3]])
+        positions, numbers = self._agents()
+        self._act(layout.REMOVE, positions[rows], self._memory.arrays["unique_id"][numbers[rows]])
 
     def abundances(self) -> list[int]:
         """Return the number of agents of each species."""
@@ -169,7 +174,7 @@ class RuleState:
 
     def positions(self) -> Positions:
         """Return each agent's x, y and species."""
-        return self._agents()[:, :3].copy()
+        return self._agents().positions.copy()
 
     def field(self, position: int) -> Field:
         """Return the whole field of a modification or a trail."""
@@ -185,13 +190,9 @@ class RuleState:
             self._compiled, self._program, self._community, self._memory, self._agents()
         )
 
-    def _agents(self) -> NDArray[np.int64]:
-        if self._rows is None:
-            rows = census.agents(self._memory)
-            if len(rows) != sum(self.abundances()):
-                raise RuntimeError(faults.HOMELESS)
-            self._rows = rows
-        return self._rows
+    def _agents(self) -> census.Listed:
+        self._listed = self._listed or census.agents(self._memory)
+        return self._listed
 
     def _act(self, task: int, places: NDArray[np.int64], listed: NDArray[np.int64]) -> None:
         arrays, stride = self._memory.arrays, self._memory.settings["stride"]
@@ -202,19 +203,17 @@ class RuleState:
     def _call(self, task: int, count: int) -> None:
         memory = self._memory
         memory.put({"task": task, "count": count, "stream": self._stream.signed_state})
-        if self._program.draws_from_twister and not self._holds_twister:
+        if self._random:
             drawn, spare = twister.take(self._random, memory.arrays["twister"])
             memory.put({"drawn": drawn, "spare_normal": spare})
-            self._holds_twister = True
-        self._rows = None
+        self._listed = None
         try:
             fault = self._code.function(memory.address)
         finally:  # a Ctrl-C that came after the last look for one is raised on the line above
             self._stream.state = memory["stream"] % 2**64
-            if self._holds_twister and self._is_watched:  # the user's script may draw from it too
+            if self._random:
                 kept = memory.arrays["twister"], memory["drawn"], memory["spare_normal"]
                 twister.give(self._random, *kept)
-                self._holds_twister = False
         if fault := memory[TRESPASS] or fault:
             self._raise(fault)
 

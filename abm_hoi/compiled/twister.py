@@ -1,7 +1,7 @@
 """The Mersenne Twister behind Python's ``random``, which compiled code follows word for word.
 
 Its array holds the next `WORDS` outputs, and then the state that they were made from. `take` fills
-the state from a ``random.Random``, and `give` hands it back.
+the state from a ``random.Random``, and `give` hands it back. `seed` does without one.
 """
 
 import math
@@ -10,15 +10,17 @@ import struct
 from functools import cache
 from typing import Any
 
+import numpy as np
 from numba import int64, types, uint32
 from numpy.typing import NDArray
 
 from abm_hoi._support import jit
-from abm_hoi._support.jit import inlined
+from abm_hoi._support.jit import inlined, kernel
 
 WORDS = 624
 _STATE = struct.Struct(f"{WORDS + 1}I")  # Python's tuple ends with how many words have been drawn
 LENGTH = 2 * WORDS + 1
+_UNSEEDED = np.random.RandomState(19650218).get_state()[1]  # type: ignore[index]
 
 
 def take(generator: random.Random, words: NDArray[Any]) -> tuple[int, float]:
@@ -33,6 +35,26 @@ def give(generator: random.Random, words: NDArray[Any], drawn: int, spare: float
     words[-1] = drawn
     state = _STATE.unpack_from(words.data, 4 * WORDS)
     generator.setstate((generator.VERSION, state, None if math.isnan(spare) else spare))
+
+
+@kernel(_nrt=False)
+def seed(words: NDArray[Any], key: NDArray[Any]) -> None:
+    """Fill the state as ``random.Random`` does from a seed's `key`: Matsumoto's init_by_array."""
+    length, state = len(key), words[WORDS:]
+    while length > 1 and not key[length - 1]:
+        length -= 1
+    for i in range(WORDS):
+        state[i] = _UNSEEDED[i]
+    i, j, word = 1, 0, state[0]
+    for count in range(2 * WORDS - 1):
+        word = uint32(word ^ uint32(word >> uint32(30)))
+        if count < WORDS:
+            word = uint32(uint32(state[i] ^ uint32(word * uint32(1664525))) + uint32(key[j] + j))
+        else:
+            word = uint32(uint32(state[i] ^ uint32(word * uint32(1566083941))) - uint32(i))
+        state[i] = word
+        i, j = (i + 1 if i + 1 < WORDS else 1), (j + 1 if j + 1 < length else 0)
+    state[0] = 0x80000000
 
 
 @cache
