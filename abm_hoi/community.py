@@ -121,12 +121,12 @@ class Community:
                 f'layers must be a table of maps, such as {{ grass = "grass.tif" }}, '
                 f"not {self.layers!r:.60}"
             )
-        has_new_maps = self._read_maps()
-        self._check_size()
         self._check_interactions()
-        self._place_maps()
-        if has_new_maps:
-            self._warn_of_maps()
+        if given := self._maps():
+            self._take_maps(given)
+        else:
+            self._check_size()
+            self._check_room()
         self._check_events()
 
     @cached_property
@@ -336,23 +336,26 @@ class Community:
         """Return every map that is given, by its name."""
         return _maps_in(vars(self))
 
-    def _read_maps(self) -> bool:
-        """Read the maps, and take from the first any side left out. Return whether any is new."""
-        if not (given := self._maps()):
-            return False
+    def _take_maps(self, given: Mapping[str, Any]) -> None:
+        """Read the maps, take from the first any side left out, and lay them on the grid."""
         from abm_hoi import maps  # NumPy is not needed until here
 
         found = {name: maps.read(name, given[name], (self.width, self.height)) for name in given}
-        store(self, **_nested(found))
         if size := next(filter(None, map(maps.size_of, found.values())), None):
             store(self, **{side: size[SIDES.index(side)] for side in self._unstated})
-        return not all(isinstance(each, maps.Raster) for each in given.values())
-
-    def _warn_of_maps(self) -> None:
-        from abm_hoi import maps
-
-        maps.warn_if_apart(self._maps())
-        self._warn_of_certain_births()
+        self._check_size()
+        store(self, **_nested(found))
+        size = self.width, self.height
+        habitat = None if self.habitat is None else maps.as_habitat(self.habitat, size)
+        layers = {name: maps.as_layer(name, each, size) for name, each in self.layers.items()}
+        store(self, habitat=habitat, layers=layers)
+        if self.start is None:
+            self._check_room()
+        else:
+            store(self, start=maps.as_start(self.start, size, self.names, habitat))
+        if not all(isinstance(each, maps.Raster) for each in given.values()):  # warn only once
+            maps.warn_if_apart(self._maps())
+            self._warn_of_certain_births()
 
     def _warn_of_certain_births(self) -> None:
         best = 1 if self.habitat is None else self.habitat.values.max()
@@ -365,19 +368,8 @@ class Community:
                 stacklevel=2,
             )
 
-    def _place_maps(self) -> None:
-        room = self.cells
-        if self._maps():
-            from abm_hoi import maps
-
-            size = self.width, self.height
-            habitat = None if self.habitat is None else maps.as_habitat(self.habitat, size)
-            layers = {name: maps.as_layer(name, each, size) for name, each in self.layers.items()}
-            store(self, habitat=habitat, layers=layers)
-            room = room if habitat is None else int((habitat.values > 0).sum())
-            if self.start is not None:
-                store(self, start=maps.as_start(self.start, size, self.names, habitat))
-                return
+    def _check_room(self) -> None:
+        room = self.cells if self.habitat is None else int((self.habitat.values > 0).sum())
         agents = sum(species.initial for species in self.species)
         if self.shares_cells and agents > self.most_agents:
             raise InputError(

@@ -57,7 +57,7 @@ class Engine(mesa.Model, ABC):
         seed = settle_seed(seed)
         self.rules, self.organism = setup.rules, setup.rules.short_form
         self.community = self.description = setup.community
-        self.rule_parameters = self.first_parameters = dict(setup.parameters)
+        self.rule_parameters, self.first_parameters = dict(setup.parameters), dict(setup.parameters)
         self.seed = seed
         self.forks: tuple[tuple[int, int], ...] = ()
         self.tick = 0

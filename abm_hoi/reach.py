@@ -1,8 +1,8 @@
 """What a user's code reaches: its functions, the names that they use, and the values of those.
 
 `Reach` takes classes and the methods at which they are entered, and gives the functions that can
-run from there. `Snapshot` takes a `Reach`, and tells later whether any of it has been edited. A
-study's fingerprints follow the same `references` and stop at the same `Boundary`.
+run from there. A study's fingerprints follow the same `references` and stop at the same
+`Boundary`.
 
 Only bytecode is read, so no source is needed. The type of an expression is not known, so
 ``x.graze`` counts as a use of `graze` on every class, module and object that was reached. The
@@ -22,8 +22,6 @@ from dataclasses import is_dataclass
 from functools import cached_property, lru_cache, partial
 from importlib import import_module
 from importlib.util import find_spec, resolve_name
-from itertools import chain
-from operator import call, is_, methodcaller
 from pathlib import PurePath
 from types import (
     CellType,
@@ -46,9 +44,9 @@ Reader = Callable[[], Any]  # returns what a name holds at the moment
 UNBOUND: Any = object()  # what a `Reader` returns for a name that holds nothing
 
 _FRAMEWORK = ("abm_hoi", "mcssa", "mesa", *sys.stdlib_module_names)
-_SCALARS = (bool, int, float, complex, str, bytes, np.generic, type(None))
+SCALARS = (bool, int, float, complex, str, bytes, np.generic, type(None))
 _CONTAINERS = (list, tuple, set, frozenset, dict, MappingProxyType, deque)
-_BUFFERS = (np.ndarray, bytearray, array)
+BUFFERS = (np.ndarray, bytearray, array)
 _LOOKUPS_BY_TEXT = frozenset({"getattr", "hasattr", "attrgetter", "methodcaller"})
 
 
@@ -209,7 +207,7 @@ class Reach:
                 self._pass_overrides_by(function, owner)
 
     def _visit(self, label: str, value: Any) -> None:
-        if value is UNBOUND or isinstance(value, _SCALARS) or id(value) in self._seen:
+        if value is UNBOUND or isinstance(value, SCALARS) or id(value) in self._seen:
             return
         if isinstance(value, FunctionType) and self._is_followed(module_of(value)):
             self._add_function(value)
@@ -234,7 +232,7 @@ class Reach:
                 self._inherit(kind.__mro__, name)
 
     def _add_contents(self, label: str, value: Any) -> None:
-        if isinstance(value, _CONTAINERS + _BUFFERS) and not isinstance(value, tuple | frozenset):
+        if isinstance(value, _CONTAINERS + BUFFERS) and not isinstance(value, tuple | frozenset):
             self.constants.append((label, value))
         if isinstance(value, dict | MappingProxyType):
             self._waiting.extend((label, key) for key in value)
@@ -307,79 +305,6 @@ class Reach:
             for use in uses(code):
                 if use.kind == "attribute" and use.receiver not in arguments:
                     self._inherit(ancestors, use.name)
-
-
-class Snapshot:
-    """All that a `Reach` holds, as it is now.
-
-    Examples:
-        >>> from abm_hoi import Organism
-        >>> class Frail(Organism):
-        ...     RISK = 0.1
-        ...
-        ...     def step(self):
-        ...         self.happens(self.RISK)
-        >>> snapshot = Snapshot(Reach({Frail: ["step"]}))
-        >>> Frail.RISK = 0.2
-        >>> snapshot.edited()
-        'Frail.RISK'
-    """
-
-    def __init__(self, reach: Reach) -> None:
-        self._bindings = [(label, read, read()) for label, read, _ in reach.bindings]
-        # Most names are looked for in vain on class after class. It is quicker to see that a class
-        # is just as it was, so only the other names have readers here.
-        self._classes = list(reach.classes.values())
-        self._readers = [read for _, read, _ in reach.bindings if not _reads_a_class(read)]
-        self._values = list(self._everything())
-        self._constants = [(label, each, _contents(each)) for label, each in reach.constants]
-
-    def edited(self) -> str | None:
-        """Return the name of something that has been edited since, or None.
-
-        The time that it takes grows with the number of names and the size of the constants.
-        """
-        # Engines ask before every step, so the usual case runs no Python code for a name.
-        now = list(self._everything())
-        if len(now) != len(self._values) or not all(map(is_, now, self._values)):
-            for label, read, before in self._bindings:
-                if not _is_same(read(), before):
-                    return label
-        for label, constant, before in self._constants:
-            held = _contents(constant)
-            if len(held) != len(before):
-                return label
-            if not (all(map(is_, held, before)) or all(map(_is_same, held, before))):
-                return label
-        return None
-
-    def _everything(self) -> Iterator[Any]:
-        values = map(methodcaller("values"), self._classes)
-        return chain(map(call, self._readers), *self._classes, *values)
-
-
-def _reads_a_class(read: Any) -> bool:
-    return isinstance(getattr(read.func, "__self__", None), MappingProxyType)
-
-
-def _contents(constant: Any) -> tuple[Any, ...]:
-    """Return what a container or an array holds, one level deep."""
-    if isinstance(constant, np.ndarray):
-        return repr(constant.shape), constant.dtype.str, constant.tobytes()
-    if isinstance(constant, _BUFFERS):
-        return (bytes(constant),)
-    if isinstance(constant, dict | MappingProxyType):
-        return *constant, *constant.values()
-    return tuple(constant)
-
-
-def _is_same(now: Any, before: Any) -> bool:
-    """Whether no code could tell two values apart: 1 is not 1.0, nor 0.0 −0.0, but NaN is NaN."""
-    if now is before:
-        return True
-    if type(now) is not type(before) or not isinstance(now, _SCALARS):
-        return False
-    return bool(now == before) if isinstance(now, str | bytes | int) else repr(now) == repr(before)
 
 
 def references(function: FunctionType) -> dict[str, Reader]:

@@ -227,7 +227,7 @@ def as_rules(
     if isinstance(given, Rules):
         return given
     if given is None or (isinstance(given, type) and issubclass(given, Organism)):
-        cls = given or Organism
+        cls: Any = given or Organism
         return _of_class(cls, *declared_in(cls, Parameter | Layer).items())
     if rules is None:
         raise InputError(f"organism must be a subclass of Organism, not {organism!r}")

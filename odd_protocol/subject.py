@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from abm_hoi._support import files, limits
-from abm_hoi.community import RUN_LENGTH, Community, bare
+from abm_hoi.community import DESIGN_KEYS, RUN_LENGTH, Community, bare
 from abm_hoi.errors import InputError, check_whole
 from abm_hoi.study import Study
 from abm_hoi.study.designs import Sampled
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from abm_hoi.rules import Rules
     from abm_hoi.setups import Setup
 
-DESIGNS = ("sweep", "points", "sobol", "morris", "latin")
 _MOST_POINTS = 10_000  # in a table of them
 
 
@@ -103,7 +102,7 @@ def _fixed(study: Study, rules: "Rules") -> "Setup":
     from abm_hoi.setups import Setup
     from abm_hoi.study.drivers import CommunityDriver
 
-    if study.design.key not in DESIGNS:
+    if study.design.key not in DESIGN_KEYS:
         raise InputError(
             f"an ODD document cannot hold the design {study.design.key}, "
             "but it can hold a table of its points"

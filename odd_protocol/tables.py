@@ -13,7 +13,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from abm_hoi._support.rasters.raster import Raster
-from abm_hoi.community import DECLARED, KEYS, MAPS, Community, bare
+from abm_hoi.community import DECLARED, DESIGN_KEYS, KEYS, MAPS, Community, bare
 from abm_hoi.errors import InputError, check_choice, check_flag
 from abm_hoi.parameter import declared
 from abm_hoi.parts import Competition, Event, Modification, Species, Trail
@@ -22,7 +22,7 @@ from abm_hoi.study.plan import is_map, layers_together
 from odd_protocol import carried_maps, cells
 from odd_protocol.rule import RuleDescription
 from odd_protocol.sections import Block, Section
-from odd_protocol.subject import DESIGNS, Subject, as_subject
+from odd_protocol.subject import Subject, as_subject
 
 SETTINGS = "parameters of the grid and the run"
 RULE = "parameters of the rule"
@@ -240,7 +240,7 @@ def _events(rows: list[_Row]) -> list[Event]:
 def _study(found: dict[str, Section], maps: carried_maps.Maps) -> dict[str, Any]:
     kind: Any = KINDS["sobol"]  # format 1 has no other, and does not name it
     if row := _by_name(found, STUDY).get("design"):
-        kind = KINDS[_check_name(row.line, "design", row.cells["value"].lower(), DESIGNS)]
+        kind = KINDS[_check_name(row.line, "design", row.cells["value"].lower(), DESIGN_KEYS)]
     sampling = design_fields(kind) if RANGES in found and issubclass(kind, Sampled) else []
     names = ("name", "replicates", "top_up", *sampling)
     study = _named_values(found, STUDY, names, ("design", "keep_every"))

@@ -7,7 +7,8 @@ import pytest
 from mesa.discrete_space import Cell
 
 from abm_hoi import HOIModel, Organism
-from abm_hoi.reach import Reach, Snapshot, uses
+from abm_hoi.reach import Reach, uses
+from abm_hoi.snapshot import Snapshot
 
 SOURCE = """
 import collections, dataclasses, enum, functools, math, types

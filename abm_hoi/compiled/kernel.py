@@ -32,8 +32,7 @@ from abm_hoi._support.jit import inlined, kernel
 from abm_hoi.compiled import history
 from abm_hoi.compiled.history import AHEAD, CACHED_CELLS
 from abm_hoi.compiled.instructions import prefetch
-from abm_hoi.stream import scramble_word
-from abm_hoi.stream import DIRECTIONS
+from abm_hoi.stream import DIRECTIONS, scramble_word
 
 Unsigned = Any  # one of numba's unsigned integers
 

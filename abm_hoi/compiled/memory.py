@@ -136,7 +136,7 @@ def _address(array: NDArray[Any]) -> int:
     """Return ``array.ctypes.data``, which is slow. An empty array gets some word to read."""
     if not array.flags.carray:
         return array.ctypes.data
-    return ctypes.addressof(ctypes.c_char.from_buffer(array if array.size else _NOWHERE))
+    return ctypes.addressof(ctypes.c_char.from_buffer((array if array.size else _NOWHERE).data))
 
 
 def _key(program: Program, community: Community) -> tuple[Any, ...]:

@@ -19,9 +19,9 @@ from abm_hoi.compiled.world import PaperState
 from abm_hoi.engine import Engine, Positions
 from abm_hoi.errors import check_whole
 from abm_hoi.field import Field
-from abm_hoi.reach import Snapshot
 from abm_hoi.rules import Rules
 from abm_hoi.setups import Setup
+from abm_hoi.snapshot import Snapshot
 from abm_hoi.stages import reached
 
 # The tuned kernel restates `Organism` as it is shipped, and not as a script may have patched it.

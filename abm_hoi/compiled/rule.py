@@ -17,8 +17,8 @@ from abm_hoi.compiled import allocation
 from abm_hoi.compiled.compiler.code import Refusal
 from abm_hoi.compiled.compiler.machine import Build, Loaded
 from abm_hoi.compiled.compiler.translation import Program, translate
-from abm_hoi.reach import Snapshot
 from abm_hoi.rules import Rules, annotated_traits
+from abm_hoi.snapshot import Snapshot
 from abm_hoi.stages import reached
 
 _REMEMBERED = 64

@@ -131,12 +131,12 @@ def at_most(entries: int, keys: Sequence[Line2D]) -> list[Line2D]:
     return [*keys[:entries], *[rest] * (len(keys) > entries)]
 
 
-def legend_above(ax: Axes, keys: Sequence[Line2D], columns: int | None = None) -> None:
-    """Put a compact legend where it hides no data; by default in as many columns as fit."""
+def legend_above(ax: Axes, keys: Sequence[Line2D]) -> None:
+    """Put a compact legend where it hides no data, in as many columns as fit."""
     if not keys:
         return
     lengths = sorted((len(str(key.get_label())) + 6 for key in keys), reverse=True)
-    columns = columns or max(2, sum(sum(lengths[:k]) <= 56 for k in range(1, 6)))
+    columns = max(2, sum(sum(lengths[:k]) <= 56 for k in range(1, 6)))
     ax.legend(
         handles=keys,
         loc="lower left",

@@ -1,6 +1,6 @@
 """Why the abundances on the grid differ from the mean field's."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from itertools import accumulate, permutations
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ from abm_hoi.reference.mean_field import MeanField
 from abm_hoi.reference.mean_field.encounters import EncounterEquations, Occupants
 from abm_hoi.reference.mean_field.equilibria import search
 from abm_hoi.reference.mean_field.model import last_equations
-from abm_hoi.simulation import Run, simulate
+from abm_hoi.simulation import Run, setup_of, simulate
 from abm_hoi.space.survey import RunStructure
 
 if TYPE_CHECKING:
@@ -191,8 +191,7 @@ def too_short(rest: Equilibrium, community: Community, steps: int, burn_in: int)
 
 def _mean_field(run: Run) -> tuple[Equilibrium, EncounterEquations]:
     """Return the plain form's equilibrium, and the equations that hold after the burn-in."""
-    community = run.community
-    events = [event for event in community.events if event.step < run.burn_in + run.steps]
+    events = [event for event in run.community.events if event.step < run.burn_in + run.steps]
     if late := [event.step for event in events if event.step > run.burn_in]:
         raise InputError(
             f"an event acts at step {late[0]:,}, so this run has no one equilibrium to explain; "
@@ -203,7 +202,7 @@ def _mean_field(run: Run) -> tuple[Equilibrium, EncounterEquations]:
             f"this run loses {' and '.join(run.lost_first)} at step {run.extinction_step:,}, and "
             "only coexistence can be explained; try another seed or a larger grid"
         )
-    field = MeanField(replace(community, events=events), rules=run.rules, **run.rule_parameters)
+    field = MeanField(**setup_of(run).arguments, events=events)
     if (rest := field.equilibrium()) is None:
         raise InputError(
             "the species cannot coexist in the mean field, so there is no equilibrium to start from"

@@ -15,13 +15,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import is_dataclass
 from enum import Enum
-from functools import lru_cache, partial
+from functools import partial
 from numbers import Number
 from pathlib import PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from abm_hoi import reach
+from abm_hoi._support.source import NoSource, find
 from abm_hoi.patches import Layer
 from abm_hoi.rules import Rules
 
@@ -70,7 +71,7 @@ def source(function: FunctionType) -> str:
     """Return a function's source; nothing if its file is gone or no longer holds what runs."""
     code = function.__code__
     node = _definition(code)
-    if not isinstance(node, ast.FunctionDef):
+    if node is None:
         is_lambda = code.co_name == "<lambda>"
         return linecache.getline(code.co_filename, code.co_firstlineno).strip() * is_lambda
     first = min([node.lineno, *(each.lineno for each in node.decorator_list)])
@@ -191,49 +192,11 @@ class _Describer:
                     self._follow(attribute, vars(value)[attribute], attributes)
 
 
-def _definition(code: CodeType) -> ast.AST | None:
-    """Return a function's syntax tree, unless its file is gone or no longer holds what runs."""
-    linecache.checkcache(code.co_filename)
-    source, running = "".join(linecache.getlines(code.co_filename)), _operations(code)
-    same = [
-        node
-        for node, compiled in _functions(source)
-        if compiled.co_qualname == code.co_qualname and _operations(compiled) == running
-    ]
-    return min(same, key=lambda node: abs(node.lineno - code.co_firstlineno), default=None)
-
-
-@lru_cache(maxsize=16)
-def _functions(source: str) -> list[tuple[ast.FunctionDef, CodeType]]:
-    """Return each function of a source file with its code. Nothing is run."""
-    try:
-        tree = ast.parse(source)
-        module = compile(tree, "", "exec", dont_inherit=True)
-    except (SyntaxError, ValueError):
-        return []
-    codes = {
-        (step.argval.co_name, step.argval.co_firstlineno): step.argval
-        for step in reach.instructions(module)
-        if isinstance(step.argval, CodeType)
-    }
-    nodes = {
-        (node.name, min([node.lineno, *(each.lineno for each in node.decorator_list)])): node
-        for node in ast.walk(tree)
-        if isinstance(node, ast.FunctionDef)
-    }
-    return [(nodes[place], codes[place]) for place in nodes if place in codes]
-
-
-def _operations(code: CodeType) -> list[Any]:
-    """Return the bytecode, less what depends on whether a notebook or a file compiled it."""
-    return [
-        (
-            name.replace("LOAD_METHOD", "LOAD_ATTR"),
-            None if "JUMP" in name or "_ITER" in name else value,
-        )
-        for name, value in _instructions(code)
-        if name not in ("PUSH_NULL", "EXTENDED_ARG")
-    ]
+def _definition(code: CodeType) -> ast.FunctionDef | None:
+    """Return the tree of a ``def``, unless its file is gone or no longer holds what runs."""
+    with suppress(NoSource):
+        return node if isinstance(node := find(code), ast.FunctionDef) else None
+    return None
 
 
 def _syntax(node: Any) -> Any:

@@ -4,7 +4,6 @@ It takes `Rules`, and gives one LLVM function that runs the model. Every call is
 and Python provide (cells, lists, `random`, `math`) is written in `library`, in the same subset of
 Python, and is inlined like the rest. docs/compiler.md follows a rule through all of it.
 
-    source        a function's syntax tree
     values        the types that a value can have
     facts         what is learnt about types, and how two types join
     inputs        the run's memory: loads, stores and their bounds

@@ -17,7 +17,8 @@ from types import FunctionType
 from typing import Any
 
 from abm_hoi import agents, faults, patches
-from abm_hoi.compiled.compiler import source, values
+from abm_hoi._support import source
+from abm_hoi.compiled.compiler import values
 from abm_hoi.compiled.compiler.code import Code, Refusal
 from abm_hoi.compiled.compiler.constants import CLASSES, constant, unwrapped
 from abm_hoi.compiled.compiler.facts import Key

@@ -17,6 +17,7 @@ from abm_hoi.agents import Organism
 from abm_hoi.errors import InputError
 from abm_hoi.reference.mean_field.refusals import RAW_DRAW, REASONS, Refused, Unfollowable
 from abm_hoi.rules import Rules, annotated_traits
+from abm_hoi.snapshot import Snapshot
 from abm_hoi.usage import unread
 
 _SET_BY_STAND_INS = {"model", "species", "cell", "_target", "_chance", "_coin"}
@@ -45,7 +46,7 @@ class StandInRule:
         # One class may set a trait of another's agents, so each hides what any of them sets.
         assigned = {name for cls in own for name in self._read_code(reach.Reach.of_all(cls))}
         self.without_traits = {cls: _without_traits(cls, assigned) for cls in rules.classes}
-        self._snapshots = [reach.Snapshot(reach.Reach.of_all(self.without_traits[c])) for c in own]
+        self._snapshots = [Snapshot(reach.Reach.of_all(self.without_traits[c])) for c in own]
 
     def class_of(self, species: str) -> Any:
         """Return the class of a species, without its traits."""

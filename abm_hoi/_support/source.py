@@ -1,7 +1,7 @@
 """The syntax tree of a function that is in memory.
 
-`definition` takes a function and gives its node. Mesa runs the bytecode that was loaded, and the
-file may have been edited since, so a node counts only if it compiles to that very bytecode.
+The compiler translates it, and a fingerprint digests it. Mesa runs the bytecode that was loaded,
+and the file may have been edited since, so a node counts only if it compiles to that very bytecode.
 """
 
 import ast
@@ -23,28 +23,28 @@ class NoSource(Exception):
 
 
 def definition(function: FunctionType) -> Definition:
-    """Return the definition whose bytecode is the function's, so that an edit is never misread."""
+    """Return what `find` does, or did before the file was edited."""
     code = function.__code__
     if (code.co_filename, code) not in _FOUND:
-        _FOUND[code.co_filename, code] = _find(function)
+        _FOUND[code.co_filename, code] = find(code, function.__globals__)
     return _FOUND[code.co_filename, code]
 
 
 _FOUND: dict[tuple[str, CodeType], Definition] = {}
 
 
-def _find(function: FunctionType) -> Definition:
-    code = function.__code__
+def find(code: CodeType, namespace: dict[str, Any] | None = None) -> Definition:
+    """Return the node that makes this code. A module's `namespace` finds a file in an archive."""
     linecache.checkcache(code.co_filename)
-    text = "".join(linecache.getlines(code.co_filename, function.__globals__))
+    text = "".join(linecache.getlines(code.co_filename, namespace))
     if not text:
         raise NoSource("its source is not available; define it in a file or a notebook")
     try:
         nodes, codes = _parse(text)
-    except SyntaxError:
+    except (SyntaxError, ValueError):
         nodes, codes = [], []
     wanted = _instructions(code)
-    twins = [c for c in codes if c.co_name == code.co_name and _instructions(c) == wanted]
+    twins = [c for c in codes if c.co_qualname == code.co_qualname and _instructions(c) == wanted]
     for twin in sorted(twins, key=lambda c: abs(c.co_firstlineno - code.co_firstlineno))[:1]:
         found = [node for node in nodes if _made(node, twin)]
         if found:
