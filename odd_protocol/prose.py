@@ -78,6 +78,11 @@ def facts(subject: Subject) -> dict[str, Any]:
         "submodel": {name: f"7.{number}" for number, name in numbers},
         "stages": _stages(subject),
         "layers": rule.layers if rule else {},
+        "mapped": [
+            name
+            for name in (rule.layers if rule else ())
+            if name in community.layers or f"layers.{name}" in span
+        ],
         "shared": any(capacity != 1 for capacity in capacities),
         # A study may run the model under several of its rules.
         "mixing": span.get("well_mixed", [community.well_mixed]),
@@ -226,12 +231,14 @@ def _allowed(declaration: dict[str, Any]) -> str:
     return ("A whole number" if isinstance(default, int) else "A number") + limits
 
 
-def _holds(layer: dict[str, Any]) -> str:
+def _holds(layer: dict[str, Any], has_map: bool, has_setup: bool) -> str:
     """Return the values that a layer may take, and its first."""
     start = layer["start"]
     kinds = {bool: "True or false", int: "A whole number", float: "A number"}
     values = f"One of {_series(layer['members'])}" if layer.get("members") else kinds[type(start)]
-    return f"{values}, at first {cells.show_number(start)}"
+    first = cells.show_number(start)
+    first = f"the value of its map, or {first} where that has none" if has_map else first
+    return f"{values}, at first {first}" + ", unless the patch's `setup` changes it" * has_setup
 
 
 def _first_agents(community: Community) -> list[int]:

@@ -83,3 +83,11 @@ def test_run_takes_an_example_and_its_parameters(cli):
     assert not cli(*arguments).json["extinct"]
     mistake = cli(*arguments, "--set", "sprad=1")
     assert (mistake.status, "spread" in mistake.err) == (2, True)
+
+
+def test_an_animal_that_an_event_adds_has_the_energy_of_a_meal():
+    for engine in (abm_hoi.HOIModel, abm_hoi.CompiledHOIModel):
+        model = engine(**gallery.example("wolves-and-sheep")[0].arguments, initial=0, seed=1)
+        model.advance(1)
+        model.intervene(add={"sheep": 1, "wolf": 1})
+        assert sorted(model.census()["energy"]) == [5, 13]

@@ -3,14 +3,14 @@
 import contextlib
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from abm_hoi._support import files
 from abm_hoi.cli import output
-from abm_hoi.community import DESIGN_KEYS, RUN_LENGTH, read_file
+from abm_hoi.community import RUN_LENGTH, Community, read_file
 from abm_hoi.errors import InputError, check_choice, unknown
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ def read_run(
                 f"{file} was saved from a run of a rule; give --organism or --rules as its first "
                 "line does, or delete that line to run the paper's rules"
             )
+        _note_if_rules_are_missing(file, tables["model"], rule)
     elif example:
         from abm_hoi import gallery
 
@@ -55,8 +56,11 @@ def read_run(
     settings = {"seed": tables.get("seed")}
     settings |= {name: model[name] for name in RUN_LENGTH if name in model}
     settings |= {name: given.pop(name) for name in (*RUN_LENGTH, "seed") if name in given}
-    if tables.keys() & set(DESIGN_KEYS) and not given:
-        output.note(f"{file} is a study: this takes its fixed values; 'abm-hoi study' varies them.")
+    if ignored := [key for key in tables if key not in ("name", "model", "seed")]:
+        output.note(
+            f"{file} is a study: this takes its fixed values, and leaves out "
+            f"{', '.join(ignored)}. 'abm-hoi study' runs all of it."
+        )
     return Setup.from_table(model, as_rules(rule), **given), settings
 
 
@@ -131,13 +135,33 @@ def _assignment(text: str) -> tuple[str, Any]:
     return name, value
 
 
-def read_study(file: Path, rule: "Rules | None") -> "Study":
-    """Return the study that a file describes. An ODD document checks that `rule` is its own."""
+def read_study(file: Path, rule: "Rules | None", model: Any = None) -> "Study":
+    """Return the study in a file. An ODD document checks `rule`, or else the class `model`'s."""
+    from abm_hoi.engine import Engine, rules_of
     from abm_hoi.study import Study
 
+    if not rule and isinstance(model, type) and issubclass(model, Engine):
+        rule = rules_of(model)
     if is_odd(file):
         return Study.from_dict(_read_odd(file, rule).to_dict())
-    return Study.from_toml(file)
+    study = Study.from_toml(file)
+    _note_if_rules_are_missing(file, study.model, rule)
+    return study
+
+
+def _note_if_rules_are_missing(file: Path, model: Mapping[str, Any], rule: "Rules | None") -> None:
+    """Say so if a TOML file, which never names its rules, makes no sense under the paper's."""
+    if rule:
+        return
+    parts = {key: model[key] for key in ("species", "competitions", "trails") if key in model}
+    with contextlib.suppress(InputError):  # whoever reads the whole file says what is wrong
+        community = Community.from_dict(parts | {"initial": 0})
+        if community.trails or not community.competitions:
+            sign = "they never read its trails" if community.trails else "no two species compete"
+            output.note(
+                f"Warning: {file} runs under the paper's rules, although {sign}. If it is meant "
+                "for rules of your own, give --rules MODULE:NAME."
+            )
 
 
 def is_odd(file: Path) -> bool:

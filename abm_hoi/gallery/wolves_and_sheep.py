@@ -31,11 +31,11 @@ class Meadow(Patch):
 class Animal(Organism):
     """Walks at random, spends energy, and shares it with its young."""
 
-    energy: float = 0.0
+    energy: float
 
     def __init__(self, model: Any, species: Species, cell: Any) -> None:
         super().__init__(model, species, cell)
-        if model.tick == 0:  # later, its parent gives it its energy
+        if model.tick == 0:  # a newborn gets its parent's, and a later arrival one meal's
             self.energy = float(self.random.randint(1, 2 * GAIN[species.name]))
 
     def walk(self) -> None:
@@ -56,6 +56,7 @@ class Sheep(Animal):
     """Eats grown grass."""
 
     sheep_births = Parameter(0.2, "Chance that a sheep gives birth in a step", low=0, high=1)
+    energy = float(GAIN["sheep"])
 
     def step(self) -> None:
         """Walk, graze, and starve or breed."""
@@ -70,6 +71,7 @@ class Wolf(Animal):
     """Eats one of the sheep in its cell."""
 
     wolf_births = Parameter(0.1, "Chance that a wolf gives birth in a step", low=0, high=1)
+    energy = float(GAIN["wolf"])
 
     def step(self) -> None:
         """Walk, hunt, and starve or breed."""

@@ -33,7 +33,31 @@ def test_run_takes_the_same_seed_from_a_study_file_as_from_its_odd_document(cli,
     assert from_toml.json == from_odd.json
     assert from_toml.json["seed"] == 11
     assert "is a study" in from_toml.err
-    assert cli("run", tmp_path / "study.toml", *SHORT, "--seed", 2, "--json").json["seed"] == 2
+    with_flags = cli("run", tmp_path / "study.toml", *SHORT, "--seed", 2, "--omega", 1, "--json")
+    assert (with_flags.json["seed"], "sweep. 'abm-hoi study'" in with_flags.err) == (2, True)
+
+
+@pytest.mark.parametrize("command", ["run", "odd"])
+@pytest.mark.parametrize("top", ["", "replicates = 2"])
+@pytest.mark.parametrize(
+    ("model", "is_foreign"),
+    [
+        ("beta = -5", False),
+        ('species = [{ name = "A" }, { name = "B" }]', False),
+        ('species = [{ name = "sheep" }, { name = "wolf" }]', True),
+        ('trails = [{ name = "scent", source = "A" }]', True),
+    ],
+)
+def test_a_file_that_is_meant_for_other_rules_draws_a_warning(
+    cli, tmp_path, command, top, model, is_foreign
+):
+    (file := tmp_path / "model.toml").write_text(
+        f"{top}\n[model]\nwidth = 20\ninitial = 5\n{model}"
+    )
+    flags = ("--engine", "mesa", "--steps", 1, "--burn-in", 0) * (command == "run")
+    done = cli(command, file, *flags)
+    assert (done.status, "give --rules" in done.err) == (0, is_foreign)
+    assert ("Rules: the paper's" in done.out) == (command == "run")
 
 
 def test_run_does_not_replace_a_file_of_the_users(cli, tmp_path):

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from living_worlds import PASTURE, PASTURE_TOML, SOIL, SOIL_TOML, Cover, Ground, Sheep, Wolf
+from matplotlib.text import Text
 
 from abm_hoi import Community, HOIModel, InputError, Layer, Organism, Parameter, Rules, usage
+from abm_hoi.figures.document import Picture
 from abm_hoi.study import Latin, Study, fingerprint, open_study, outputs, run_study
 from abm_hoi.study.calibration.protocol import Protocol
 from abm_hoi.study.drivers import driver_of
-from abm_hoi.study.report import methods
+from abm_hoi.study.report import dynamics, methods
+from abm_hoi.study.report.responses import Responses
 
 
 def mean_water(decay, steps=24):
@@ -82,6 +85,22 @@ def test_a_study_of_patches_alone_varies_rates_and_maps_and_has_no_extinctions()
     kept = run_study(study_of(SOIL_TOML, keep_every=1), model=HOIModel, rules=SOIL, workers=1)
     observed = seen.observe(kept, [0], np.array([1e-12]), np.random.default_rng(0))
     assert observed[0].T.tolist() == [[0, 0, 0], [0.5, 0.25, 0.125]]  # detection spares a layer
+
+
+def test_a_report_draws_no_layer_that_never_changes():
+    study = study_of(SOIL_TOML, sweep={"decay.water": [0.1, 0.2]}, keep_every=1)
+    results = run_study(study, rules=SOIL, workers=1)
+
+    def drawn(blocks):
+        figure = next(block.figure for block in blocks if isinstance(block, Picture))
+        return " ".join(text.get_text() for text in figure.findobj(Text))
+
+    # Age rises alike in every run, water differs between them, and the others stand still.
+    means = Responses(results).means()
+    assert "not drawn: cover.BARE (1), cover.GRASS (0), cover.TREE (0), age (12.5)" in str(means)
+    assert "water" in drawn(means) and "cover" not in drawn(means)
+    for blocks in (dynamics.over_time(results), dynamics.one_run(results, results.rerun(0))):
+        assert "age" in drawn(blocks) and not re.search("cover|grazed", drawn(blocks))
 
 
 def test_a_design_varies_the_capacity():

@@ -44,7 +44,8 @@ def test_the_prose_states_the_world_and_an_edited_table_runs(tmp_path):
         "A cell holds any number of agents",
         "wolf follows Wolf",
         "| Agent | Trait Sheep.meals | int, at first 0 |",
-        "| One of BARE, GRASS and TREE, at first BARE |",
+        "BARE, GRASS and TREE, at first the value of its map, or BARE where that has none |",
+        "| A whole number, at first 0 |",
         "- water: *D* = 0, and δ = 0.5.",
     ):
         assert claim in text
@@ -67,6 +68,7 @@ def test_a_study_carries_the_maps_of_layers_that_it_varies(tmp_path):
         Study.from_dict(tomllib.loads(SOIL_TOML) | {"sweep": sweep}), rules=SOIL
     )
     assert document.to_html().count('class="map"') == 2
+    assert document.to_markdown().count("at first the value of its map") == 1
     for text in (document.to_markdown(), prose(document.to_markdown())):
         (odd := tmp_path / "ODD.md").write_text(text)
         assert odd_protocol.read(odd).study == document.study

@@ -92,7 +92,8 @@ def calibrate(
     from abm_hoi._support import parallel
 
     code = sources.import_rules(rules)
-    design = sources.read_study(file, code)
+    model_class = sources.import_object(model, "--model") if model else None
+    design = sources.read_study(file, code, model_class)
     frame = tables.read_table(
         data, sheet=sheet, decimal=decimal, encoding=encoding, missing=missing, where=where
     )
@@ -109,8 +110,10 @@ def calibrate(
         "every": _every(series, design.keep_every) if every is None else every,
         "runs": runs,
         "detection": None if detection is None else _detection(detection),
-        "against": sources.read_study(Path(str(against)), code) if is_a_file else against,
-        "model": sources.import_object(model, "--model") if model else None,
+        "against": sources.read_study(Path(str(against)), code, model_class)
+        if is_a_file
+        else against,
+        "model": model_class,
         "rules": code,
         "outputs": [sources.import_output(name) for name in outputs or ()],
         "timeout": timeout,

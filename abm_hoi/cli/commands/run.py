@@ -10,6 +10,7 @@ from abm_hoi.cli import options, output, sources
 from abm_hoi.errors import InputError
 
 app = typer.Typer()
+_PAPERS = "the paper's (Organism)"
 
 
 @app.command()
@@ -92,7 +93,7 @@ def run(
             "engine",
             "version",
         )
-        output.print_json({key: getattr(result, key) for key in keys})
+        output.print_json({key: getattr(result, key) for key in keys} | {"rules": setup.rules.name})
         return
     species, layers = list(result.abundances), list(result.layer_means)
     span = f"over {result.steps:,} steps, after a burn-in of {result.burn_in:,}"
@@ -107,4 +108,5 @@ def run(
         print(f"The first species died out at step {result.extinction_step:,}.")
     elif species:
         print("No species died out.")
+    print(f"Rules: {_PAPERS if setup.rules.is_papers else setup.rules.name}")
     print(f"Seed: {result.seed}")

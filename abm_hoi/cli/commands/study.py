@@ -57,12 +57,9 @@ def study(
     }
 
     from abm_hoi._support import parallel
-    from abm_hoi.engine import Engine, rules_of
     from abm_hoi.study import estimate_study, run_study
 
-    given = settings["model"]
-    named = rules_of(given) if isinstance(given, type) and issubclass(given, Engine) else None
-    design = sources.read_study(file, settings["rules"] or named)
+    design = sources.read_study(file, settings["rules"], settings["model"])
 
     with parallel.connect(scheduler) if scheduler else nullcontext() as client:
         if dry_run:

@@ -15,7 +15,7 @@ from abm_hoi.reference.mean_field import compare_run, compare_sweep
 from abm_hoi.reference.mean_field.refusals import Unfollowable
 from abm_hoi.simulation import Run
 from abm_hoi.study import cycles as analysis
-from abm_hoi.study.report.responses import MOST_SERIES, Responses
+from abm_hoi.study.report.responses import MOST_SERIES, Responses, is_constant
 from abm_hoi.study.results import Results
 from abm_hoi.study.values import shown
 
@@ -74,22 +74,26 @@ def over_time(results: Results) -> list[Block]:
         }
     else:
         groups = {f"all {study.point_count:,} points together": runs.index}
-    bands = {}
+    bands, flat = {}, list(results._outline.series)
     for title, rows in groups.items():
         chosen = pd.Series(rows).sample(min(len(rows), _RUNS_PER_BAND), random_state=0)
         try:
             series = [_at_most(results.series(row), results) for row in chosen]
         except InputError as error:
             return [Notice(f"Not drawn: {error}.")]
-        by_step = pd.concat(series).iloc[:, :MOST_SERIES].groupby("step")
+        flat = [name for name in flat if all(is_constant(s.get(name, 0)) for s in series)]
+        by_step = pd.concat(series).groupby("step")
         bands[title] = [by_step.quantile(share) for share in (0.05, 0.5, 0.95)]
+    if not (drawn := [name for name in bands[title][0] if name not in flat][:MOST_SERIES]):
+        return [_unchanging(flat)]
+    bands = {title: [line[drawn] for line in lines] for title, lines in bands.items()}
     are_counts = results.has_species and not results._outline.layers  # and so share an axis
     caption = (
         f"The median over runs, and the band that holds 90% of them, from at most {_RUNS_PER_BAND} "
         f"runs a panel{', those with an extinction included' * results.has_species}. Cycles that "
-        "are out of phase between runs show as a wide band around a flat median."
-    )
-    return [Picture(studies.bands_figure(bands, together=are_counts), caption)]
+        "are out of phase between runs show as a wide band around a flat median. "
+    ) + _unchanging(flat)
+    return [Picture(studies.bands_figure(bands, together=are_counts), caption.rstrip())]
 
 
 def sample_run(results: Results) -> Run | pd.DataFrame | None:
@@ -108,9 +112,8 @@ def one_run(results: Results, sample: Run | pd.DataFrame | None) -> list[Block]:
     if series.empty:
         return []
     if run:
-        figure, ((ax,),) = style.panels(size=(9.9, 3))
-        run.plot(ax)
-    elif results.has_species and not results._outline.layers:
+        return [*_of_a_community(run, label), *_last_grids(run)]
+    if results.has_species and not results._outline.layers:
         figure, ((ax,),) = style.panels(size=(9.9, 3))
         draw_abundances(series, ax)
     else:
@@ -121,16 +124,30 @@ def one_run(results: Results, sample: Run | pd.DataFrame | None) -> list[Block]:
             ax.plot(series[name], color=colour, linewidth=1)
             ax.set(xlabel="step", ylabel=style.literal(name))
             ax.label_outer()
-    if not run:
-        return [Picture(figure, f"One of the runs: {label}.")]
+    return [Picture(figure, f"One of the runs: {label}.")]
+
+
+def _of_a_community(run: Run, label: str) -> Iterator[Block]:
     if not run.rules.is_papers:
         values = {name: _rounded(value) for name, value in run.rule_parameters.items()}
         label += f"; the rule is {describe_rule(run.rules, values)}"
-    blocks: list[Block] = [Picture(figure, f"One of the runs: {label}.")]
-    if events := run.community.events:
+    flat = [name for name, means in run.layer_means.items() if is_constant(means)]
+    caption = f"One of the runs: {label}. {_unchanging(flat)}".rstrip()
+    means, events = run.layer_means.drop(columns=flat), run.community.events
+    if run.community.species or not means.empty:
+        figure, ((ax,),) = style.panels(size=(9.9, 3))
+        marks: dict[str, Any] = {"extinction_step": run.extinction_step, "events": events}
+        draw_abundances(run.abundances, ax, layer_means=means, rules=run.rules, **marks)
+        yield Picture(figure, caption)
+    else:
+        yield caption
+    if events:
         table = pd.DataFrame({"step": [e.step for e in events], "event": [*map(str, events)]})
-        blocks.append(Table(table, "Its events"))
-    return [*blocks, *_last_grids(run)]
+        yield Table(table, "Its events")
+
+
+def _unchanging(names: list[Any]) -> str:
+    return f"Not drawn, as the mean never changes: {', '.join(names)}." if names else ""
 
 
 def _last_grids(run: Run) -> Iterator[Picture]:
@@ -139,7 +156,8 @@ def _last_grids(run: Run) -> Iterator[Picture]:
     labels, usual = grids.grounds(community, run.rules), grids.usual_ground(community, run.rules)
     others = [name for name in labels if bare(name) in ("trail", "habitat") and name != usual]
     views: list[tuple[str, str | None]] = [(usual, None)]
-    views += [(name, None) for name in [name for name in run.layers if name != usual][:_MOST_MAPS]]
+    uneven = [name for name, values in run.layers.items() if (values != values.flat[0]).any()]
+    views += [(name, None) for name in [name for name in uneven if name != usual][:_MOST_MAPS]]
     views += [(usual, trait) for trait in list(run.traits)[:_MOST_MAPS]]
     if usual != grids.NOTHING:  # if it is, the habitat has only its blocked cells to show
         views += [(name, None) for name in others[-_MOST_MAPS:]]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
 from abm_hoi.figures import studies, style
@@ -48,6 +49,13 @@ class Responses:
             why = "differ in their steps" if "steps" in self.varied else "stopped early"
             blocks.append(Notice(f"Some runs {why}, so the means cover different lengths."))
         shown = self._quantities("mean", label)
+        # With nothing varied there is only a table, in which a constant is as good as any value.
+        runs, layers = self.results.runs, self.results._outline.series if self.varied else ()
+        flat = [q for q in shown if q.title in layers and is_constant(runs[q.column])]
+        if values := [f"{q.title} ({cell_text(runs[q.column].iloc[0])})" for q in flat]:
+            blocks.append(f"The same in every run, and so not drawn: {', '.join(values)}.")
+        if not (shown := [each for each in shown if each not in flat]):
+            return blocks
         if not self.results.survivors.empty:
             blocks += self._show(shown, f"The {label}s.")
         if lost := (self.table.get("extinct_share", pd.Series()) == 1).sum():
@@ -170,6 +178,12 @@ class Responses:
                 numbers[f"noise {name}"] = table[quantity.level].round(3)
                 numbers[f"95th {name}"] = table[f"red_noise_p95_{name}"].round(3)
         return numbers
+
+
+def is_constant(values: ArrayLike) -> bool:
+    """Whether numbers are all the same, but for the rounding of a mean."""
+    numbers = np.asarray(values, float).ravel()
+    return np.allclose(numbers, numbers[:1], rtol=1e-12, atol=0)
 
 
 def _trend(table: pd.DataFrame, name: str, shown: Sequence[Quantity], block: int) -> pd.DataFrame:
