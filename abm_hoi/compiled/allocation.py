@@ -101,7 +101,7 @@ def _arrays(
     }
     wanted = {name: each for name, each in ARRAYS.items() if each[1] != "given"}
     wanted |= {f"layer.{name}": (layer.dtype, "cell") for name, layer in rules.layers.items()}
-    wanted |= {name: (np.int64, "cell") for name in program.inputs if name.startswith("patch.")}
+    wanted |= {name: (dtype, "cell") for name, dtype in program.patch_words.items()}
     return {name: (np.dtype(dtype), lengths[per]) for name, (dtype, per) in wanted.items()}
 
 

@@ -6,6 +6,7 @@ merges them where paths meet. A path that has ended raises `Unreachable` in the 
 """
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, NoReturn
 
@@ -45,6 +46,7 @@ _FAILED: Key = (SHARED, "failed checks")
 _NONE_FAILED = values.number(0)
 _LONGEST_FLAT_ARM = 120  # instructions; about what two wrong guesses at a branch would cost
 _LONGEST_UNROLLED = 150
+_FEWEST_VECTORISED = 25  # neighbours; they lie apart, so a vector is filled one by one
 # What can be read for agent 0, who stands for nobody, and for any real cell.
 _SAFE_TO_READ = ("species", "traits", "unique_id", "class_of", "grid", "habitat", "layer", "patch")
 
@@ -96,6 +98,7 @@ class Code:
         self.discarded: set[Any] = set()  # blocks of a loop's body that was written again
         self.locals: dict[Any, Any] = {}
         self.assigned: list[Key] = []  # what the text of the next loop assigns
+        self.most_rounds: float = math.inf  # of the next loop; a scan of neighbours sets it
         self.temporary: set[int] = set()  # the library's frames
         self.exits = 0  # counts faults, loops, calls and stores: what must not run unasked
         self._is_deferring = False
@@ -211,6 +214,7 @@ class Code:
         carried, before = self.facts.loops.setdefault(site, {}), self.names
         expected, self.assigned = [*self.assigned, *[_FAILED] * self._is_deferring], []
         self._widen(carried, {key: before[key] for key in expected if key in before})
+        most, self.most_rounds, rounds = self.most_rounds, math.inf, self.counters.rounds
         opening = self.function.append_basic_block()
         self.builder.branch(opening)
         self.exits += 1
@@ -225,10 +229,13 @@ class Code:
             self.builder.position_at_end(head)
             at_head = before | {key: self.phi(kind) for key, kind in carried.items()}
             self.names = dict(at_head)
+            self.counters.rounds = rounds * most
             try:
                 body()
             except Unreachable:
                 break
+            finally:
+                self.counters.rounds = rounds
             changed = {
                 key: value
                 for key, value in self.names.items()
@@ -239,7 +246,9 @@ class Code:
                     key: self.coerce(self.names.get(key, MISSING), carried[key]) for key in carried
                 }
                 arrivals.append((self.builder.block, last))
-                self._unroll_if_short(self.builder.branch(head), self.function.blocks[written:])
+                self._unroll_if_short(
+                    self.builder.branch(head), self.function.blocks[written:], most
+                )
                 break
             self.discarded.update(self.function.blocks[written:])
             del self.function.blocks[written:], opening.instructions[:]
@@ -253,7 +262,7 @@ class Code:
                 connect(at_head[key], value, block)
         raise Unreachable
 
-    def _unroll_if_short(self, back: Any, body: list[Any]) -> None:
+    def _unroll_if_short(self, back: Any, body: list[Any], most: float) -> None:
         """Have LLVM write four rounds of a short loop over cells in a row. It unrolls no other."""
         if (
             self._is_deferring
@@ -262,6 +271,8 @@ class Code:
             count = self.module.add_metadata(["llvm.loop.unroll.count", ir.IntType(32)(4)])
             loop = ir.MDValue(self.module, [], str(len(self.module.metadata)))
             loop.operands = loop, count  # LLVM knows a loop's node by its naming itself
+            if most < _FEWEST_VECTORISED:
+                loop.operands += (self.module.add_metadata(["llvm.loop.vectorize.enable", I1(0)]),)
             back.set_metadata("llvm.loop", loop)
 
     def coerce(self, value: Value, kind: Type) -> Value:
@@ -315,10 +326,11 @@ class Code:
         )
 
     def load_words(self, kind: Type, place: Callable[[int], tuple[str, Any]]) -> Value:
-        """Read a value with a 64-bit word for each scalar. `place` gives its array and index."""
+        """Read a value with a word for each scalar. `place` gives its array and index."""
         parts = []
         for offset, element in enumerate(values.layout(kind)):
-            word = self.load(*place(offset), np.int64).scalar
+            array, index = place(offset)
+            word = self.load(array, index, self.facts.word_type(array)).scalar
             parts.append(
                 (self.builder.trunc if element == I1 else self.builder.bitcast)(word, element)
             )
@@ -328,7 +340,10 @@ class Code:
         """Write what `load_words` reads."""
         for offset, scalar in enumerate(values.scalars(value)):
             word = (self.builder.zext if scalar.type == I1 else self.builder.bitcast)(scalar, I64)
-            self.store(*place(offset), np.int64, Value(INT, word))
+            array, index = place(offset)
+            self.store(array, index, self.facts.word_type(array), Value(INT, word))
+            if self.facts.word_type(array) is np.int8:
+                self.counters.stored.append((array, scalar))
             self.rounding.decisive.append(scalar)
 
     def load(self, name: str, index: Any, dtype: Any) -> Value:

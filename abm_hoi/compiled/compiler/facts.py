@@ -8,6 +8,8 @@ import enum
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from abm_hoi.compiled.compiler import values
 from abm_hoi.compiled.compiler.values import (
     BOOL,
@@ -37,6 +39,7 @@ class Facts:
     # known that the order of the patches could matter.
     sweeps: dict[Any, dict[str, Any] | None] = field(default_factory=dict)
     looks_around: set[Any] = field(default_factory=set)  # sweeps that scan their own neighbours
+    wide: set[str] = field(default_factory=set)  # the arrays of patches' traits that need 64 bits
     shares_draws: bool = False  # whether an agent uses a draw that was dealt to another
     grew: bool = False
 
@@ -48,6 +51,10 @@ class Facts:
         for each in (*_siblings(thing), thing):
             self.symbols.setdefault(Identity(each), len(self.symbols))
         return self.symbols[Identity(thing)]
+
+    def word_type(self, array: str) -> Any:
+        """Return the type in which an array holds each scalar of a trait or of a list's item."""
+        return np.int8 if array.startswith("patch.") and array not in self.wide else np.int64
 
     def choice(self, things: list[Any]) -> Type:
         """Return the type of a value that is one of these objects, or of their enums' members."""

@@ -23,7 +23,6 @@ from abm_hoi.compiled.compiler.values import (
     number,
 )
 
-LANES = 8  # the draws that `first_below` looks at
 _RESULTS = {int: INT, float: FLOAT}
 # The ufuncs that jump, so that the last bit of an operand can decide their result.
 _STEPPED = (
@@ -76,10 +75,16 @@ def settle_checks(frame: Frame) -> None:
 
 
 @intrinsic
-def scanning(frame: Frame, cells: Value) -> Value:
-    """Return a generator of cells whose loop is written as `Code.deferring` describes."""
+def scanning(frame: Frame, cells: Value, radius: Value | None = None) -> Value:
+    """Return a generator of cells whose loop is written as `Code.deferring` describes.
+
+    The cells are a range, so that is the next loop. A neighbourhood gives its `radius`.
+    """
 
     def generate(consumer: Any) -> None:
+        if radius:
+            side = 2 * (255 if radius.constant is VARIES else radius.constant) + 1
+            frame.code.most_rounds = side * side
         with frame.code.deferring():
             objects.iterate(frame, cells, consumer)
 
@@ -205,23 +210,6 @@ def choose(frame: Frame, test: Value, yes: Value, no: Value) -> Value:
     chosen = frame.code.builder.select(test.scalar, yes.scalar, no.scalar)
     chosen.set_metadata("unpredictable", frame.code.module.add_metadata([]))
     return Value(yes.type, chosen)
-
-
-@intrinsic
-def first_below(frame: Frame, array: Value, start: Value, bound: Value) -> Value:
-    """Return how many of `LANES` 32-bit words from `start` come before the first below `bound`."""
-    builder, inputs, name = frame.code.builder, frame.code.inputs, array.type.tag[0]
-    word = ir.IntType(32)
-    vector = ir.VectorType(word, LANES)
-    inputs.within_bounds(name, builder.add(start.scalar, I64(LANES - 1)))
-    pointer = builder.bitcast(inputs.address(name, start.scalar, np.uint32), vector.as_pointer())
-    words = inputs.apart(name, builder.load(pointer, align=4))
-    first = builder.insert_element(vector(None), builder.trunc(bound.scalar, word), word(0))
-    are_below = builder.icmp_unsigned(
-        "<", words, builder.shuffle_vector(first, first, vector(None))
-    )
-    bits = builder.zext(builder.bitcast(are_below, ir.IntType(LANES)), I64)
-    return Value(INT, builder.cttz(builder.or_(bits, I64(1 << LANES)), I1(1)))
 
 
 @intrinsic

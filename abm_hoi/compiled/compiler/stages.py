@@ -7,6 +7,7 @@ its own cell, and reads of other cells nothing that the stage changes. The proof
 loads and stores that the turn compiled to. So no result depends on how clever this analysis is.
 """
 
+import math
 from functools import partial
 
 from abm_hoi.compiled.compiler import objects, traits, values
@@ -75,15 +76,19 @@ def patch_turn(frame: Frame, stage: Value, cell: Value, is_inside: Value) -> Non
     here = code.acting = cell.items[0].scalar
     # In a sweep, what a patch changes is read once before its turn and written once after it.
     # A store that hangs on a test would keep LLVM from vectorising the loop.
-    held = dict(facts.sweeps[stage.thing] or {})
+    held = {
+        name: facts.word_type(name) if name.startswith("patch.") else dtype
+        for name, dtype in (facts.sweeps[stage.thing] or {}).items()
+    }
     code.names |= {(SHARED, k): code.inputs.load(k, here, dtype) for k, dtype in held.items()}
     first = len(code.inputs.accesses)
     if facts.sweeps[stage.thing] is not None:
         code.sweeping = stage.thing, is_inside.constant
+    code.counters.rounds = 1
     try:
         objects.call(frame, traits.get(frame, cell, stage.thing.method), [])
     finally:
-        code.sweeping = None
+        code.sweeping, code.counters.rounds = None, math.inf
         for access in code.inputs.accesses[first:]:
             if (written := facts.sweeps[stage.thing]) is None or access.name in _SCRATCH:
                 continue

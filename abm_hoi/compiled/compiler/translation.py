@@ -47,6 +47,7 @@ class Program:
     faults: tuple[Fault, ...]
     deferred: tuple[Fault, ...]  # by their bits
     traits: tuple[dict[str, tuple[int, Type]], ...]  # by class: each one's first word and type
+    patch_words: dict[str, Any]  # the type of each array that holds a part of a patch's trait
     record_words: int
     cells_are_shared: bool
     draws_from_twister: bool
@@ -90,6 +91,7 @@ def translate(rules: Rules, *, cells_are_shared: bool, checked: bool) -> Program
             {name: (start, facts.traits[cls][name]) for name, start in starts[cls].items()}
             for cls in facts.classes
         ),
+        patch_words={k: facts.word_type(k) for k in code.inputs.places if k.startswith("patch.")},
         record_words=traits.record_words(facts),
         cells_are_shared=cells_are_shared,
         draws_from_twister=bool({"drawn", "spare_normal"} & code.inputs.places.keys()),
@@ -106,6 +108,8 @@ def _settled(rules: Rules, facts: Facts, checked: bool) -> Code:
         except Refusal:
             if not facts.grew:  # or else the next pass may know better
                 raise
+        if wide := code.counters.beyond_a_byte():
+            facts.wide, facts.grew = facts.wide | wide, True
         if not facts.grew:
             if code.postponed:
                 raise code.postponed[0]

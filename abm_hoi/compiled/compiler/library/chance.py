@@ -8,10 +8,8 @@ from typing import Any
 
 from abm_hoi.compiled.compiler.code import TOO_LARGE, Refusal
 from abm_hoi.compiled.compiler.intrinsics import (
-    LANES,
     as_numpys,
     external,
-    first_below,
     kind_of,
     leading_zeros,
     linked,
@@ -22,6 +20,7 @@ from abm_hoi.compiled.compiler.library.arithmetic import is_finite, is_nan
 from abm_hoi.compiled.compiler.library.containers import List, index_of, listed
 from abm_hoi.compiled.compiler.library.memory import run
 from abm_hoi.compiled.compiler.objects import kind
+from abm_hoi.compiled.compiler.vectors import LANES, first_below
 from abm_hoi.compiled.twister import WORDS
 
 RAW = True

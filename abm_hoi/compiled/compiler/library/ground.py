@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from abm_hoi.compiled.compiler import values
+from abm_hoi.compiled.compiler import values, vectors
 from abm_hoi.compiled.compiler.frames import Frame
 from abm_hoi.compiled.compiler.intrinsics import choose, kind_of, uses
 from abm_hoi.compiled.compiler.library.arithmetic import magnitude
@@ -70,13 +70,23 @@ def update(*, spreads: bool) -> None:
             run.means[place] = everything / max(run.open_count, 1)
         else:
             for member in range(members or 1):
-                total = 0
-                for cell in range(run.stride, (run.width + 1) * run.stride):
-                    value = (layer[cell] == member if members else layer[cell]) + 0
-                    # The border holds 0, which is a member's code but adds nothing to a sum.
-                    total += value * run.is_open[cell] if members or uses("habitat") else value
+                total = _whole_total(layer, member if members else None)
                 run.means[place + member] = total / max(run.open_count, 1)
         place += members or 1
+
+
+def _whole_total(layer: Any, member: Any) -> int:
+    """Add up a layer of flags or whole numbers, or count the cells that have an enum's member."""
+    total, cell, end = 0, run.stride, (run.width + 1) * run.stride
+    for count in (vectors.BLOCK, 1):
+        while cell + count <= end:
+            # The border holds 0, which is a member's code but adds nothing to a sum.
+            if member is not None or uses("habitat"):
+                total += vectors.total(layer, cell, count, member, run.is_open)
+            else:
+                total += vectors.total(layer, cell, count, member, None)
+            cell += count
+    return total
 
 
 def _diffuse(layer: Any, diffusion: float, decay: float) -> None:

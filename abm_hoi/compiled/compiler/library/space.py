@@ -148,33 +148,30 @@ class Cell:
             raise ValueError("radius must be at least 1")
         if radius > WIDEST:
             raise Refusal("a neighbourhood's radius may be 255 at most; use a trail")
+        centres = 1 if include_center else 0
         is_fixed = is_constant(radius) and radius == 1 and is_constant(include_center)
         if is_fixed and stages.is_swept_inside(self):
             start = run.inner_window_with_centre if include_center else run.inner_window
-            return Window(
-                self, start, _nearest() + bool(include_center), False, 9 if include_center else 8
-            )
-        key = radius << 1 | bool(include_center)
+            return Window(self, radius, start, _nearest() + centres, False, 9 if centres else 8)
+        key, wraps = radius << 1 | centres, False
         if not seldom(run.margins[self.number] < radius):
+            start = _window_start(key)
             # The length of the nearest ring is a constant, so a draw need not wait for its list.
-            count = _nearest() + bool(include_center) if is_fixed else -1
-            return _window(self, key, False, count)
-        if radius > NARROW and not uses("torus"):  # too many lists, so wrap the cells one by one
-            return _window(self, key, True, -1)
-        # All cells that are as near to the same edges share a list, that of this one among them.
-        x, y = self.coordinate
-        x = x if (x < radius) | (x >= run.width - radius) else radius
-        y = y if (y < radius) | (y >= run.height - radius) else radius
-        return _window(self, 1 + x * run.height + y << 9 | key, False, -1)
+            count = _nearest() + centres if is_fixed else run.windows[start]
+        else:
+            wraps = radius > NARROW and not uses("torus")  # the feature is to have edges
+            # All cells that are as near to the same edges share a list, that of this one among
+            # them. On a torus wide ones would be too many, so their cells are wrapped one by one.
+            x, y = self.coordinate
+            x = x if (x < radius) | (x >= run.width - radius) else radius
+            y = y if (y < radius) | (y >= run.height - radius) else radius
+            start = _window_start(key if wraps else 1 + x * run.height + y << 9 | key)
+            count = run.windows[start]
+        return Window(self, radius, start, count, wraps, 0)
 
 
 def _nearest() -> int:
     return 4 if uses("neighbourhood") else 8
-
-
-def _window(centre: Cell, key: int, wraps: bool, count: int) -> Window:
-    start = _window_start(key)
-    return Window(centre, start, run.windows[start] if count < 0 else count, wraps, 0)
 
 
 def look_up_inner_neighbours() -> None:
@@ -230,6 +227,7 @@ class Cells:
 @kind("a neighbourhood")
 class Window(Cells):
     centre: Cell
+    radius: int
     start: int
     count: int  # of its cells, blocked ones too
     wraps: bool  # then the list goes on with each cell's step along x, and then along y
@@ -244,7 +242,7 @@ class Window(Cells):
                     yield cell
             return
         poll_if_long(self.count)
-        for place in scanning(range(self.count)):
+        for place in scanning(range(self.count), self.radius):
             cell = self._at(place)
             if not uses("habitat") or run.grid[cell.number] >= 0:
                 yield cell
