@@ -26,6 +26,19 @@ NUMBERS = {
         *("np.int64($int)", "(np.int64($int) // ($int % 3))", "($int % np.int64($int % 2))"),
         *("len([1, 2, 3, 4][$int:$int])", "sum(LONG[$int % 120 :: 31])", "MOODS[$int % 3].value"),
         "sorted(range(4), key=lambda i, k=($odd, 0.5, $odd, $odd): k[i])[1]",
+        *(
+            "np.argmax([$odd, $float, 0.5])",
+            "len($list)",
+            "sum(k * n for k, n in enumerate($list))",
+        ),
+        *("Mood((1, 5, -2)[$int % 3]).value", "($int % 9 << $int % 5 >> 1)", "divmod($int, -3)[1]"),
+        *("int(np.clip($int, None, 4))", "max($list, default=-1)", "np.sum([0, *(1, $int)])"),
+    ],
+    "list": [
+        *("[1, 2, 3]", "[self.count]", "LONG[2:5]", "[3, 1, 3]", "([0] * 2)", "list(range(9))"),
+        *("[k for k in $list if k % 2]", "($list + [$int])", "$list[$int % 3 :: -1]"),
+        *("sorted($list, reverse=$flag)", "list(reversed($list))", "($int % 3 * $list)"),
+        "[a - b for a, b in zip($list, $list)]",
     ],
     "float": [
         *("self.size", "0.25", "self.rate", "TABLE[1]", "1.5", "-0.75"),
@@ -43,13 +56,15 @@ NUMBERS = {
         *("round(np.float64(0.05 * ($int % 40)), 1)", "round(self.size * 1.0, 2)"),
         *("np.mean([$float, $float, 0.1])", "TABLE[$int:$int].sum()", "SQUARE[::-1, $int % 2][0]"),
         *("($float if $flag else $float)", "sum([0.1, float($float), 0.7, 1e9, -1e9])"),
+        *("np.min([$odd, $float])", "np.sum((1, float($float)))", "np.clip($float, 0, None)"),
+        *("np.maximum($float, 0)", "math.log1p(abs(tame($float)))", "np.sign($float)"),
     ],
     "odd": ["math.nan", "math.inf", "-math.inf", "0.0", "self.size", "1e308", "$float", "$float"],
     "flag": [
         *("self.count > 2", "self.size < 0.5", "True", "self.model.tick % 3 == 0", "False"),
         *("self.mood is Mood.CALM", "$int < $int", "$float >= $float", "(not $flag)"),
         *("($flag and $flag)", "($flag or $flag)", "0 < $int <= 3", "$int in (1, 2, 5)"),
-        *("math.isnan($float)", "$float != $float"),
+        *("math.isnan($float)", "$float != $float", "$int in $list", "all($list)"),
     ],
     "own": [
         *("self.count = $int % 50", "self.size = squash($float)", "self.count += 1"),
@@ -57,10 +72,22 @@ NUMBERS = {
         "self.count, self.size = $int % 9, self.size / 2",
         "if $flag:\n    $own\nelse:\n    $own",
         "for _ in range($int % 3):\n    $own\n    if $flag:\n        break",
+        # One list under two names, or a tuple, which += replaces.
+        "one = $list if $flag else tuple($list)\ntwo = one\none += one[:2]\n"
+        "self.count = (7 * len(one) + len(two)) % 50",
+        "left = $int % 4\nwhile left:\n    left -= 1\n    if $flag:\n        continue\n"
+        "    self.count += 1",
     ],
 }
 CHANCE = {
-    "int": ["self.random.randrange(1, 9)", "self.rng.integers(5)", "self.rng.poisson(2)"],
+    "int": [
+        "self.random.randrange(1, 9)",
+        "self.rng.integers(5)",
+        "self.rng.poisson(2)",
+        "self.rng.choice(STEPS)[1]",
+        "self.random.sample(LONG, 3)[2]",
+        "self.random.choices((1, 2, 3), (0.2, 0, 5))[0]",
+    ],
     "float": ["self.random.random()", "self.random.gauss($float, 1)", "self.rng.normal()"],
     "flag": ["self.happens(0.3)", "self.happens(0.05)", "self.happens(squash($float))"],
 }
@@ -76,6 +103,7 @@ SPACE = {
         *("sum(a.count % 5 for a in $cells.agents)", "len([c for c in $cells if c.is_empty])"),
         *("max((a.count for a in $cells.agents), default=0)", 'self.model.abundances["A"]'),
         "sum(1 for a in $cells.agents if a.mood is Mood.CALM)",
+        "any_x($cells)",
         "sum(k * a.unique_id for k, a in enumerate($cell.agents))",
     ],
     "float": [
@@ -131,7 +159,7 @@ AGENTS = {
     ],
 }
 LAYERS = {
-    "int": ["$cell.count", "sum(c.is_wet for c in $cells)", "$cell.memory"],
+    "int": ["$cell.count", "sum(c.is_wet for c in $cells)", "$cell.memory", "$cell.near"],
     "float": ["$cell.size", 'self.model.layer_means["size"]', "sum(c.size for c in $cells)"],
     "flag": [
         "$cell.is_wet",
@@ -148,6 +176,7 @@ CLASSES = {
         "sum(a.worth() for a in $cells.agents)",
         "sum(a.teeth for a in $cells.agents if isinstance(a, Hunter))",
         'sum(getattr(a, "teeth", 1) for a in $cell.agents)',
+        "sum(a.__class__ is Hunter for a in $cells.agents)",
     ],
     "act": [
         "prey = [a for a in $cell.agents if isinstance(a, Grazer) and a is not self]\n"
@@ -161,6 +190,8 @@ LOOKING = {
     "int": ["sum(c.is_wet for c in self.neighborhood)", "len(self.agents)"] * 4,
     "own": ["self.memory = $int % 7"],
 }
+# What a patch counts in one batch: at most 8, 120 and 160, either side of what a byte holds.
+COUNTS = [f"sum({each} for c in self.neighborhood)" for each in ("c.is_wet", "15", "20")]
 
 MODULE = """
 import enum
@@ -189,6 +220,7 @@ class Pair(NamedTuple):
 TABLE, SQUARE = np.array([0.1, 0.7, -2.0, 3.3]), np.array([[0.5, 1.5], [2.5, -1.0]])
 LONG, MOODS, NAMES = list(range(100)), tuple(Mood), ("A", "B", "C")
 KINDS = dict(A=Kind(2, 0.5), B=Kind(4, 1.5), C=Kind(6, 0.1))
+STEPS = (0, 1), (2, -1), (3, 0)
 PAIRS = dict(A=Pair(0.5, 1), B=Pair(1.5, 2), C=Pair(2.5, 7))
 SCENTED = dict(A="C", B="A", C="A")
 
@@ -197,6 +229,9 @@ def squash(x):
 
 def tame(x):
     return x if -9 < x < 9 else 0.5
+
+def any_x(cells):
+    return cells.select_random_cell().coordinate[0] if len(cells) else -1
 
 def has_room(model, cell):
     return not cell.is_full and model.habitat_at(cell) > 0 and len(model.agents) < 100
@@ -250,7 +285,7 @@ class Hunter(Settings, abm_hoi.Organism):
 class Ground(Settings, abm_hoi.Patch):
     size = abm_hoi.Layer(0.5, diffusion=0.3, decay=0.1)
     count, is_wet, mood = abm_hoi.Layer(1), abm_hoi.Layer(False), abm_hoi.Layer(Mood.TIRED)
-    memory = 0
+    memory, near = 0, 0
 
     def setup(self):
         self.count, self.is_wet = self.random.randrange(9), self.happens(0.4)
@@ -258,6 +293,7 @@ class Ground(Settings, abm_hoi.Patch):
     def grow(self):
         if self.model.tick >= self.late - 30:
             {grow}
+            self.near = {count}
 
     def stir(self):
         if self.model.tick >= self.late - 30:
@@ -313,6 +349,7 @@ def write_batch(chooser, size, is_living, is_random):
         hunt=slot(12, "    $act", *world, AGENTS),
         grow=slot(12, grow, NUMBERS, *[LOOKING] * chooser.randrange(2)),
         stir=slot(12, "    $act", *world, PATCHES),
+        count=chooser.choice(COUNTS),
         stages=stages,
     )
 

@@ -4,7 +4,7 @@ import pytest
 from generated_rules import check_batch
 
 from abm_hoi import simulate
-from abm_hoi.compiled import memory
+from abm_hoi.compiled import allocation, memory
 from abm_hoi.compiled.compiler.code import OutOfBounds
 from abm_hoi.gallery import wolves_and_sheep
 
@@ -21,13 +21,13 @@ def test_generated_rules_agree_in_generated_worlds(number, tmp_path):
 
 
 def test_the_checked_mode_names_an_array_that_is_too_short(monkeypatch):
-    allocate = memory._allocate
+    allocate = allocation.allocate
 
     def too_short(*arguments):
-        arrays = allocate(*arguments)
-        return arrays | {"life": arrays["life"][:50]}
+        table, arrays = allocate(*arguments)
+        return table, arrays | {"life": arrays["life"][:50]}
 
-    monkeypatch.setattr(memory, "_allocate", too_short)
+    monkeypatch.setattr(allocation, "allocate", too_short)
     monkeypatch.setattr(memory, "_SMALL", 0)  # so that no later run is left this memory
     with pytest.raises(OutOfBounds, match="past the array 'life'"):
         simulate(**wolves_and_sheep.SETUP, seed=1, engine="compiled")

@@ -6,6 +6,7 @@ list, whose ``+`` and ``*`` mean something else.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -30,9 +31,36 @@ def item(frame: Frame, owner: Value, index: Value) -> Value:
     return objects.use(frame, "sliced", owner, index)
 
 
+def constant_class(frame: Frame, value: Value) -> Any:
+    """Return the class that a tuple, a constant collection or a row of one has on Mesa."""
+    if value.kind != "ConstantArray":
+        return value.type.tag if value.kind == "tuple" else None
+    thing, table, _ = frame.code.tables[value.type.tag]
+    if isinstance(thing, np.ndarray):
+        return np.ndarray
+    for _ in range(table.ndim - len(value.items[1].items)):
+        thing = thing[0]
+    return type(thing)
+
+
 def _is_numpys(frame: Frame, owner: Value) -> bool:
-    is_table = owner.kind == "ConstantArray"
-    return is_table and isinstance(frame.code.tables[owner.type.tag][0], np.ndarray)
+    return constant_class(frame, owner) is np.ndarray
+
+
+@intrinsic
+def is_a(frame: Frame, value: Value, cls: Value) -> Value:
+    """Return, as a constant, whether a value has that `constant_class`."""
+    return number(constant_class(frame, value) is cls.thing)
+
+
+@intrinsic
+def holds_numbers(frame: Frame, items: Value) -> Value:
+    """Return, as a constant, whether a value is a tuple or a list of numbers on Mesa."""
+    if items.kind == "List":
+        return number(frame.code.facts.lists.get(items.type.tag, values.NONE).is_number)
+    is_flat = items.kind == "ConstantArray" and len(items.items[1].items) == 1
+    is_pythons = constant_class(frame, items) in (tuple, list)
+    return number(is_pythons and (is_flat or all(each.type.is_number for each in items.items)))
 
 
 @intrinsic

@@ -145,9 +145,19 @@ def ufunc_loop(frame: Frame, ufunc: Value, *arguments: Value) -> Value:
     operands = [expect(frame, each, "float") if t.kind == "f" else each for each, t in pairs]
     if function.__name__ in _STEPPED or dtypes[-1].kind != "f":
         objects.decide(frame, *operands)
+    example, types = number(dtypes[-1].type(0).item()), {each.type for each in given}
+    if NUMBER in types and FLOAT not in types and _keeps_whole(function):
+        example = Value(NUMBER, example.scalar)  # on Mesa its operands may all be ints
+        if (name := function.__name__) in ("floor_divide", "remainder", "fmod", "power"):
+            checked = frame.constant(name), number(True), operands[1], number(True)
+            objects.use(frame, "check_float_will_do", *checked)
     loop = [frame.code.link("ufunc", function, dtypes, word=word) for word in range(3)]
     parts = [values.compound("tuple", each, tuple) for each in (loop, operands)]
-    return values.compound("tuple", [*parts, number(dtypes[-1].type(0).item())], tuple)
+    return values.compound("tuple", [*parts, example], tuple)
+
+
+def _keeps_whole(ufunc: np.ufunc) -> bool:
+    return ufunc.resolve_dtypes((*[np.dtype(np.int64)] * ufunc.nin, None))[-1] == np.int64
 
 
 @intrinsic

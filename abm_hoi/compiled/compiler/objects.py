@@ -249,7 +249,7 @@ def no_attribute(frame: Frame, owner: Value, name: str, known: Sequence[str]) ->
     if nearest := get_close_matches(name, known, 1, 0.75):
         advice = f"did you mean {nearest[0]}"
     if owner.kind in ("tuple", "ConstantArray") and name in _CHANGES:
-        return frame.refusal(_cannot_change(owner))
+        return frame.refusal(cannot_change(owner))
     if owner.kind == "Everyone":
         advice = as_a_list(owner)
     elif owner.kind == "Model" and name in frame.code.rules.parameters:
@@ -279,7 +279,8 @@ def as_a_list(owner: Value) -> str:
     }.get(owner.kind, "make it a list first, with list()")
 
 
-def _cannot_change(owner: Value) -> str:
+def cannot_change(owner: Value) -> str:
+    """Return why a constant or a tuple cannot be changed, and the way round."""
     advice = "change a copy that you make with list()"
     if owner.type.tag in (dict, set):
         advice = "use a list, or a variable or a trait for each key"
@@ -316,7 +317,7 @@ def special(frame: Frame, owner: Value, name: str, *arguments: Value) -> Value:
     method = getattr(class_of(owner), f"__{name}__", None)
     if method is None:
         if name == "setitem":
-            raise frame.refusal(_cannot_change(owner))
+            raise frame.refusal(cannot_change(owner))
         verb = {"len": "has no len()", "iter": "cannot be looped over"}.get(
             name, "cannot be indexed"
         )

@@ -102,6 +102,10 @@ def _of_collections(frame: Frame, op: type, left: Value, right: Value) -> Value:
         return values.compound("tuple", left.items + right.items, tuple)
     if op is ast.Add and kinds == [list, list]:
         return objects.use(frame, "concatenate", left, right)
+    if op is ast.BitOr and all(map(_are_classes, (left, right))):  # for isinstance
+        return values.compound("tuple", (*(left.items or [left]), *(right.items or [right])), tuple)
+    if op is ast.Mult and left.type.is_number:
+        left, right, kinds = right, left, kinds[::-1]
     if op is ast.Mult and kinds[0] is tuple and type(right.constant) is int:
         return values.compound("tuple", left.items * right.constant, tuple)
     if op is ast.Mult and kinds[0] is list and right.type.is_number:
@@ -109,13 +113,15 @@ def _of_collections(frame: Frame, op: type, left: Value, right: Value) -> Value:
     advice = "work on one number at a time"
     if "str" in (left.kind, right.kind):
         advice = "join words with +, and for a number take a word from a constant tuple"
-    elif op is ast.Mult and {list, tuple} & {*kinds} and INT in (left.type, right.type):
-        advice = "repeat a list, and put it first, as in [0] * n"
+    elif op is ast.Mult and kinds[0] is tuple and right.type == INT:
+        advice = "repeat a list, as in [0] * n"
     elif op is ast.Add and {*kinds} == {list, tuple}:
         advice = "make both lists, with list()"
-    elif op is ast.BitOr and left.kind == right.kind == "static":
-        advice = "write a tuple, as in isinstance(agent, (Wolf, Lynx))"
     raise frame.refusal(f"the operator does not compile for {left.type} and {right.type}; {advice}")
+
+
+def _are_classes(value: Value) -> bool:
+    return all(e.kind == "static" and isinstance(e.thing, type) for e in value.items or [value])
 
 
 def _of_numbers(frame: Frame, op: type, left: Value, right: Value, numpys: Value) -> Value:
@@ -246,6 +252,8 @@ def _equal(frame: Frame, op: type, left: Value, right: Value) -> Value:
         return number(left.type == right.type)
     if values.members(left.type) and values.members(right.type):
         return _equal_objects(frame, op, left, right)
+    if op is ast.Is and left.type == right.type == BOOL:  # Python has one True and one False
+        op = ast.Eq
     if op is ast.Eq:
         left, right = unwrapped(code, left), unwrapped(code, right)
     for each in (left, right):

@@ -4,7 +4,7 @@ import ast
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from abm_hoi.compiled.compiler import objects, operators, values
+from abm_hoi.compiled.compiler import arrays, objects, operators, values
 from abm_hoi.compiled.compiler.expressions import (
     assign,
     attribute_name,
@@ -40,12 +40,14 @@ def _assignment(node: ast.Assign | ast.AnnAssign, frame: Frame) -> None:
 def _update(node: ast.AugAssign, frame: Frame) -> None:
     def updated(old: Value) -> Value:
         change = frame.value(node.value)
-        if "List" not in (old.kind, *(each.kind for each in old.items)):
+        old = operators.operand(frame, old)
+        if arrays.constant_class(frame, old) is list:  # Python would change it for every turn
+            raise frame.refusal(objects.cannot_change(old))
+        if old.kind != "List":
             return operators.arithmetic(frame, type(node.op), old, change)
         if not isinstance(node.op, ast.Add):
             raise frame.refusal("a list can be changed in place only with +=; write a = a * n")
-        objects.call(frame, objects.attribute(frame, old, "extend"), [change])
-        return old
+        return objects.use(frame, "add_in_place", old, change)
 
     target = node.target
     if isinstance(target, ast.Name):

@@ -6,18 +6,20 @@ import math
 import random
 from typing import Any
 
+from abm_hoi.compiled.compiler.arrays import holds_numbers
 from abm_hoi.compiled.compiler.code import TOO_LARGE, Refusal
 from abm_hoi.compiled.compiler.intrinsics import (
     as_numpys,
     external,
     kind_of,
+    known,
     leading_zeros,
     linked,
     seldom,
     uses,
 )
 from abm_hoi.compiled.compiler.library.arithmetic import is_finite, is_nan
-from abm_hoi.compiled.compiler.library.containers import List, index_of, listed
+from abm_hoi.compiled.compiler.library.containers import List, Row, index_of, listed
 from abm_hoi.compiled.compiler.library.memory import run
 from abm_hoi.compiled.compiler.objects import kind
 from abm_hoi.compiled.compiler.vectors import LANES, first_below
@@ -199,8 +201,11 @@ class Generator:
         if kind_of(a) == "int":
             return self._choice(range(a), p)
         chosen = self._choice(a, p)  # from the array that NumPy makes of them
-        is_number = kind_of(chosen) in ("bool", "int", "float", "number")
-        return as_numpys(chosen) if is_number else chosen
+        if kind_of(chosen) in ("static", "choice"):
+            chosen = known(chosen)  # the value of an IntEnum, and the items of a named tuple
+        if kind_of(chosen) in ("bool", "int", "float", "number"):
+            return as_numpys(chosen)
+        return Row(listed(chosen)) if holds_numbers(chosen) else chosen
 
     def _choice(self, options: Any, p: Any) -> Any:
         if p is None:

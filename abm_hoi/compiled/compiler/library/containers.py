@@ -16,6 +16,7 @@ from abm_hoi.compiled.compiler import arrays
 from abm_hoi.compiled.compiler.arrays import as_tuple, item_words, load_item, new_list, store_item
 from abm_hoi.compiled.compiler.code import Refusal
 from abm_hoi.compiled.compiler.intrinsics import (
+    as_numpys,
     holds_nan,
     kind_of,
     same_item,
@@ -32,6 +33,7 @@ from abm_hoi.compiled.compiler.library.memory import (
 from abm_hoi.compiled.compiler.objects import helper, kind, replaces
 
 RAW = True
+FROZEN = -1  # in place of the room of a list that is a tuple on Mesa
 
 
 @helper
@@ -52,7 +54,7 @@ def contains(items: Any, wanted: Any) -> bool:
 
 
 @helper
-@replaces(list, tuple)
+@replaces(list)
 def listed(items: Any = ()) -> List:
     header = reserve(3)
     made = new_list(header)
@@ -64,6 +66,36 @@ def listed(items: Any = ()) -> List:
     for item in items:
         made.append(item)
     return made
+
+
+@replaces(tuple)
+def frozen(items: Any = ()) -> List:
+    """Return a tuple whose length is known only in a run. It is held as a list."""
+    made = listed(items)
+    run.headers[made.header + 2] = FROZEN
+    return made
+
+
+def _is_frozen(items: Any) -> bool:
+    if kind_of(items) == "List":
+        return run.headers[items.header + 2] == FROZEN
+    return arrays.is_a(items, tuple)
+
+
+def _made_from(source: Any, made: List) -> List:
+    """Return a part or a multiple of a sequence, as a tuple if that is one."""
+    if _is_frozen(source):
+        run.headers[made.header + 2] = FROZEN
+    return made
+
+
+@helper
+def add_in_place(items: List, more: Any) -> List:
+    """Do ``+=``, which changes a list under each of its names, and makes a new tuple."""
+    is_frozen = _is_frozen(items)
+    made = listed(items) if seldom(is_frozen) else items
+    made.extend(more)
+    return _made_from(items, made)
 
 
 @helper
@@ -103,12 +135,13 @@ def exactly(items: Any, count: int) -> List:
 def concatenate(one: Any, other: Any) -> List:
     made = listed(one)
     made.extend(other)
-    return made
+    return _made_from(one, made)
 
 
 @helper
 def repeat(items: Any, times: int) -> List:
-    return listed(item for _ in range(times if len(items) else 0) for item in items)
+    made = listed(item for _ in range(times if len(items) else 0) for item in items)
+    return _made_from(items, made)
 
 
 @kind("a slice")
@@ -136,7 +169,7 @@ def positions(part: Slice, length: int) -> Count:
 
 @helper
 def sliced(items: Any, part: Slice) -> List:
-    return listed(items[place] for place in positions(part, len(items)))
+    return _made_from(items, listed(items[place] for place in positions(part, len(items))))
 
 
 class Sequence:
@@ -182,6 +215,8 @@ class List(Sequence):
     def append(self, item: Any) -> None:
         length = len(self)
         if seldom(length >= run.headers[self.header + 2]):
+            if _is_frozen(self):
+                raise AttributeError("a tuple cannot be changed")
             words, old = length * item_words(self), run.headers[self.header]
             new = reserve(2 * words + item_words(self))
             for word in range(words):
@@ -309,6 +344,9 @@ class ConstantArray(Sequence):
     def shape(self) -> Any:
         return arrays.table_shape(self)
 
+    def copy(self) -> Any:
+        return self if arrays.is_a(self, np.ndarray) else listed(self)  # an array is no list
+
     def sum(self) -> Any:
         return np.sum(self)
 
@@ -320,6 +358,22 @@ class ConstantArray(Sequence):
 
     def mean(self) -> float:
         return np.mean(self)
+
+
+@kind("a row of an array")
+class Row(Sequence):
+    """What NumPy makes of a tuple or a list of numbers: its ``+`` and ``==`` are not theirs."""
+
+    numbers: List
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, index: int) -> Any:
+        return as_numpys(self.numbers[index])
+
+    def copy(self) -> Any:
+        return self
 
 
 @kind("a tuple")
@@ -335,6 +389,8 @@ class ConstantList(ConstantTuple):
 
 @kind("a set")
 class ConstantSet:
+    __len__ = arrays.tuple_length
+
     def __contains__(self, wanted: Any) -> bool:
         return contains(as_tuple(self), wanted)
 

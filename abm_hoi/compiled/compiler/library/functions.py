@@ -194,8 +194,15 @@ def filtered(function: Any, items: Any) -> Iterator[Any]:
 
 @replaces(reversed)
 def backwards(items: Any) -> Iterator[Any]:
-    for place in range(len(items) - 1, -1, -1):
+    # A list may change during the loop; Python then goes on from the same place, if there is one.
+    count, own = len(items), items if kind_of(items) == "List" else listed(items)
+    return _down_from(own, count - 1)
+
+
+def _down_from(items: List, place: int) -> Iterator[Any]:
+    while 0 <= place < len(items):
         yield items[place]
+        place -= 1
 
 
 @replaces(sorted)

@@ -12,6 +12,7 @@ from abm_hoi.compiled.compiler.intrinsics import (
     external,
     kind_of,
     known,
+    like,
     refuse,
     ufunc_loop,
     word_as,
@@ -65,9 +66,10 @@ def array_mean(a: Any) -> float:
 def array_sum(a: Any) -> Any:
     if kind_of(a) == "ConstantArray" and len(a.shape) > 1:
         refuse("the sum compiles for one axis only; write sum(row.sum() for row in array)")
-    if len(a) and (kind_of(a[0]) == "float" or kind_of(a[0]) == "number"):
-        return as_numpys(_pairwise_sum(a))
-    return as_numpys(sum(int(item) for item in a))
+    items = [known(a[place]) for place in range(len(a))]  # of the one type that holds them all
+    if len(items) and kind_of(items[0]) in ("float", "number"):
+        return as_numpys(like(_pairwise_sum(items), items[0]))
+    return as_numpys(sum(int(item) for item in items))
 
 
 def _place_of_extreme(a: Any, beats: Any) -> int:
@@ -115,10 +117,11 @@ def as_int64(x: Any) -> int:
 
 @replaces(np.clip)
 def clip(a: Any, a_min: Any, a_max: Any) -> Any:
-    a, a_min, a_max = known(a), known(a_min), known(a_max)
-    clipped = min(max(a, a_min), a_max)
-    if is_nan(a_min) or is_nan(a_max):
-        clipped = a_min + a_max
+    a = clipped = known(a)
+    if a_min is not None:
+        clipped = known(a_min) if is_nan(a_min) else max(clipped, known(a_min))
+    if a_max is not None:
+        clipped = known(a_max) if is_nan(a_max) else min(clipped, known(a_max))
     if kind_of(a) == "float" or kind_of(a_min) == "float" or kind_of(a_max) == "float":
         return as_numpys(float(clipped))
     return as_numpys(clipped)
