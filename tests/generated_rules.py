@@ -190,8 +190,8 @@ LOOKING = {
     "int": ["sum(c.is_wet for c in self.neighborhood)", "len(self.agents)"] * 4,
     "own": ["self.memory = $int % 7"],
 }
-# What a patch counts in one batch: at most 8, 120 and 160, either side of what a byte holds.
-COUNTS = [f"sum({each} for c in self.neighborhood)" for each in ("c.is_wet", "15", "20")]
+# What a patch counts in one batch: at most 8, 96 and 160, either side of what a byte holds.
+COUNTS = [f"sum({each} for c in self.neighborhood)" for each in ("c.is_wet", "12", "20")]
 
 MODULE = """
 import enum
@@ -283,7 +283,7 @@ class Hunter(Settings, abm_hoi.Organism):
         self.teeth = much
 
 class Ground(Settings, abm_hoi.Patch):
-    size = abm_hoi.Layer(0.5, diffusion=0.3, decay=0.1)
+    size, seen = abm_hoi.Layer(0.5, diffusion=0.3, decay=0.1), abm_hoi.Layer(0)
     count, is_wet, mood = abm_hoi.Layer(1), abm_hoi.Layer(False), abm_hoi.Layer(Mood.TIRED)
     memory, near = 0, 0
 
@@ -296,6 +296,7 @@ class Ground(Settings, abm_hoi.Patch):
             self.near = {count}
 
     def stir(self):
+        self.seen = self.near
         if self.model.tick >= self.late - 30:
             {stir}
 
@@ -379,7 +380,6 @@ def make_world(chooser, features, *, is_tiny):
     ).with_parameters(
         width=size[0],
         height=size[1],
-        torus=chooser.random() < 0.5,
         **{"reproduction": 0.1, "self_competition": 0.1, "beta": -5, "radius": 1} | changes,
     )
 
@@ -395,6 +395,7 @@ def check_batch(number, folder, size, worlds):
         "capacity": chooser.choice([1, 1, 2, None]),
         "schedule": chooser.choice(["shuffled", "shuffled", "random"]),
         "neighbourhood": chooser.choice(["moore", "von-neumann"]),
+        "torus": chooser.random() < 0.5,
         "well_mixed": chooser.random() < 0.15,
         "has_habitat": chooser.random() < 0.4,
         "mortality.B": chooser.choice([0, 0.03]),

@@ -198,6 +198,36 @@ class Colour(enum.Enum):
     RED, GREEN = 11, 41
 
 
+class Tally(Patch):
+    whole, flag, colour = Layer(0), Layer(False), Layer(Colour.RED)
+    few = many = 0
+
+    def count(self):
+        self.few = sum(1 for _ in self.neighborhood)
+        self.many = sum(16 for _ in self.neighborhood)
+
+    def note(self):
+        self.flag = self.whole > 0 and self.many == 16 * self.few == 128
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 2**32), st.sampled_from([-(2**31), 0, 2**31 - 9]), st.integers(3, 40))
+def test_the_means_of_whole_layers_are_exact_at_any_size(seed, least, height):
+    random = np.random.default_rng(seed)
+    whole, is_red = random.integers(least, 2**31, (20, height)), random.random((20, height)) < 0.5
+    colours = np.where(is_red, *(each.value for each in list(Colour)[:2]))
+    world = Community(
+        species=[], width=20, height=height, layers={"whole": whole, "colour": colours}
+    )
+    model = CompiledHOIModel(world, rules=Rules(patch=Tally, stages=["patch.count", "patch.note"]))
+    model.step()
+    assert model.layer_means["whole"] == int(whole.sum()) / whole.size
+    assert model.layer_means["flag"] == (whole > 0).mean()
+    assert model.layer_means["colour.RED"] == is_red.mean()
+    program = compile_rules(model.rules).program(world)
+    assert [program.patch_words[f"patch.{k}.0"] for k in ("few", "many")] == [np.int8, np.int64]
+
+
 class Careless(Patch):
     mistake = Parameter(0)
     whole, flag, colour = Layer(0), Layer(False), Layer(Colour.RED)

@@ -1,9 +1,10 @@
 """Rules written at random must give Mesa's run when compiled, and must not reach past an array.
 
-usage: python verification/rules.py [generated [FIRST STOP] | planted]
+usage: python verification/rules.py [generated [FIRST STOP] | unchecked | planted]
 
-`generated` runs 2,000 rules in the checked mode, which takes about half an hour. `planted` puts
-faults in a copy of the compiler, one at a time, and fails unless the same rules find each.
+`generated` runs 2,000 rules in the checked mode, which takes about fifty minutes. `unchecked` runs
+128 more as users' are run, since only then does LLVM vectorise. `planted` puts faults in a copy of
+the compiler, one at a time, and fails unless the same rules find each.
 """
 
 import logging
@@ -35,16 +36,18 @@ PLANTS = [
     ("a blocked cell holds agent −1", "library/occupants.py", 'if uses("habitat") else agent', "if False else agent"),
     ("a scan misses that an agent left", "library/occupants.py", "seldom(run.moves != moves)", "False"),
     ("a dead agent's traits are lost", "library/rosters.py", "        _leave(agent, agent)\n", "        _leave(agent, agent)\n        run.traits[agent * record_words()] = 0\n"),
+    ("a count of 160 is kept in a byte", "counters.py", "bound > 127", "bound > 255"),
+    ("+= changes a tuple", "library/containers.py", "if seldom(is_frozen) else", "if False else"),
     ("patches that read what changes are swept", "stages.py", " or access.name in held", ""),
 ]  # fmt: skip
 
 
-def generated(first: int = BATCHES[0], stop: int = BATCHES[1], *, to_first_fault=False) -> bool:
+def generated(first=BATCHES[0], stop=BATCHES[1], *, checked=True, to_first_fault=False) -> bool:
     logging.getLogger("abm_hoi").setLevel(logging.ERROR)
     warnings.filterwarnings("ignore", ".* never runs")  # not every rule calls every method
     endings, failed = Counter(), []
     with tempfile.TemporaryDirectory() as folder:
-        os.environ |= {"ABM_HOI_CACHE": folder, "ABM_HOI_CHECKED": "1"}
+        os.environ |= {"ABM_HOI_CACHE": folder, "ABM_HOI_CHECKED": str(int(checked))}
         for number in range(first, stop):
             try:
                 endings += check_batch(number, Path(folder), SIZE, WORLDS)
@@ -85,7 +88,11 @@ def planted() -> bool:
 def main(check: str = "", *batches: str) -> bool:
     if check == "search":
         return generated(BATCHES[0], BATCHES[0] + PATIENCE, to_first_fault=True)
-    checks = {"generated": lambda: generated(*map(int, batches)), "planted": planted}
+    checks = {
+        "generated": lambda: generated(*map(int, batches)),
+        "unchecked": lambda: generated(BATCHES[1], BATCHES[1] + 16, checked=False),
+        "planted": planted,
+    }
     return all([checks[name]() for name in ([check] if check else checks)])  # noqa: C419
 
 

@@ -45,6 +45,8 @@ class Build:
             program.text,
             flags=re.MULTILINE,
         )
+        # Checked code is optimised like any other, but its registers are given out in haste.
+        self._effort = 0 if program.is_checked else 3
         described = "\n".join([llvmlite.__version__, *_processor(), self.text])
         self.path = cache_folder() / hashlib.sha256(described.encode()).hexdigest()[:40]
 
@@ -74,12 +76,16 @@ class Build:
 
     def compile(self) -> bytes:
         """Return the machine code."""
-        return bytes(_target().emit_object(self._optimised()))
+        return bytes(_target(self._effort).emit_object(self._optimised()))
 
     def dump(self, folder: Path, name: str) -> None:
         """Write the LLVM as it was made and as it was optimised, and the machine code, as text."""
         module, stem = self._optimised(), f"{name}-{self.path.name[:8]}"
-        texts = {"ll": self.text, "opt.ll": str(module), "s": _target().emit_assembly(module)}
+        texts = {
+            "ll": self.text,
+            "opt.ll": str(module),
+            "s": _target(self._effort).emit_assembly(module),
+        }
         folder.mkdir(parents=True, exist_ok=True)
         for suffix, text in texts.items():
             files.write_text(folder / f"{stem}.{suffix}", text)
@@ -156,8 +162,8 @@ def _processor() -> tuple[str, str, str]:
     return binding.get_process_triple(), binding.get_host_cpu_name(), features
 
 
-def _target() -> Any:
+def _target(effort: int = 3) -> Any:
     triple, name, features = _processor()
     return binding.Target.from_triple(triple).create_target_machine(
-        name, features, opt=3, codemodel="jitdefault", jit=True
+        name, features, opt=effort, codemodel="jitdefault", jit=True
     )

@@ -50,6 +50,7 @@ class Program:
     patch_words: dict[str, Any]  # the type of each array that holds a part of a patch's trait
     record_words: int
     cells_are_shared: bool
+    is_checked: bool
     draws_from_twister: bool
     needs_exact_fields: bool
     swept: frozenset[str]  # the methods of the patch for which order cannot matter
@@ -94,6 +95,7 @@ def translate(rules: Rules, *, cells_are_shared: bool, checked: bool) -> Program
         patch_words={k: facts.word_type(k) for k in code.inputs.places if k.startswith("patch.")},
         record_words=traits.record_words(facts),
         cells_are_shared=cells_are_shared,
+        is_checked=checked,
         draws_from_twister=bool({"drawn", "spare_normal"} & code.inputs.places.keys()),
         needs_exact_fields=code.rounding.matters(),
         swept=frozenset(stage.method for stage, held in facts.sweeps.items() if held is not None),
