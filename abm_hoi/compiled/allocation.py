@@ -32,7 +32,7 @@ from abm_hoi.stages import plan_of
 
 CACHE_LINE = 64
 # The largest ordinary community. Each ordinary one reserves its addresses, so it is kept small.
-_SIDE, _KINDS = 256, 8
+_SIDE, _KINDS, _SHARING = 256, 8, limits.AGENTS
 _RESERVES_FREELY = hasattr(mmap, "MAP_PRIVATE")  # Windows counts what is reserved as used
 
 
@@ -73,7 +73,7 @@ def allocate(
 
 def _fixed_sizes(rules: Rules, program: Program) -> dict[str, int]:
     bordered = (_SIDE + 2) ** 2
-    room = room_for(bordered, 1, limits.AGENTS if program.cells_are_shared else None)
+    room = room_for(bordered, 1, _SHARING if program.cells_are_shared else None)
     largest = _arrays(rules, program, bordered, bordered // 3, _KINDS, room)
     return {k: dtype.itemsize * n for k, (dtype, n) in largest.items() if k in program.inputs}
 
