@@ -114,7 +114,12 @@ SPACE = {
             "$cell.trail",
         ),
     ],
-    "flag": ["$cell.is_empty", "$cell.is_full", "any(a.count > 3 for a in $cells.agents)"],
+    "flag": [
+        "$cell.is_empty",
+        "$cell.is_full",
+        "bool($cell.empty)",
+        "any(a.count > 3 for a in $cells.agents)",
+    ],
     "act": [
         *["$own"] * 6,
         "for other in $cells.agents:\n    other.count = ($int + other.count) % 11",

@@ -26,9 +26,10 @@ CORNERS = [
     ("x = next(reversed({0: 5, 1: 7}))", 1),
     ("a = [1, 2]; r = reversed(a); a.append(3); x = sum(r)", 3),
     ("a, x = [1, 2, 3], 0\nfor k in reversed(a):\n    x += k; a.pop(); a.pop()", 3),
-    ("x = len(3 * [0]) + len(2 * (1, 2)) + len({1, 2})", 9),
+    ("x = len(3 * [0]) + len(2 * (1, 2))", 7),
     ("x = isinstance(self, Level | int | Rule) + isinstance(self, Level | int)", 1),
     ("x = (zero == 0) is True and (zero > 0) is not True", 1),
+    ("x = np.isinf(1 / self.cell.empty)", 1),
 ]
 MODULE = """
 import enum, math

@@ -121,7 +121,8 @@ def _of_collections(frame: Frame, op: type, left: Value, right: Value) -> Value:
 
 
 def _are_classes(value: Value) -> bool:
-    return all(e.kind == "static" and isinstance(e.thing, type) for e in value.items or [value])
+    each = value.items if value.type.tag is tuple else [value]
+    return bool(each) and all(e.kind == "static" and isinstance(e.thing, type) for e in each)
 
 
 def _of_numbers(frame: Frame, op: type, left: Value, right: Value, numpys: Value) -> Value:

@@ -389,8 +389,6 @@ class ConstantList(ConstantTuple):
 
 @kind("a set")
 class ConstantSet:
-    __len__ = arrays.tuple_length
-
     def __contains__(self, wanted: Any) -> bool:
         return contains(as_tuple(self), wanted)
 

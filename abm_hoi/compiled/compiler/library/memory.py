@@ -4,7 +4,7 @@ The grid has a border, and a cell's number is ``(x + 1) * stride + y + 1``. An e
 the number of the cell's latest agent, 0 if it is empty, −1 if it is blocked or off the edge, and
 otherwise minus the number of the cell that the border wraps to. Agents are numbered from 1; agent
 0 stands for nobody, and may be read. A word such as a species' name is a *symbol*: its position
-among the words that the run knows. `abm_hoi.compiled.memory` allocates all of this.
+among the words that the run knows. `abm_hoi.compiled.allocation` lays all of this out.
 """
 
 from typing import Any

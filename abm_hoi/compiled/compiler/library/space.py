@@ -118,7 +118,9 @@ class Cell:
         entry = run.grid[self.number]
         return entry == 0 if uses("schedule") or cells_are_shared() else not seldom(entry != 0)
 
-    empty = is_empty
+    @property
+    def empty(self) -> bool:
+        return as_numpys(self.is_empty)  # on Mesa it is read from a property layer
 
     @property
     def is_full(self) -> bool:
