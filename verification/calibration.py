@@ -3,7 +3,7 @@
     python verification/calibration.py [--store DIR] [--workers N] [SECTION ...]
 
 The sections are toy, coverage, misfits, shapes and choice. By default all run. With --store the
-6,000 runs of the paper's model are kept, and a second call makes none of them again.
+5,000 runs of the paper's model are kept, and a second call makes none of them again.
 """
 
 import argparse
@@ -23,14 +23,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from toy_posterior import Drift, drift, exact_posterior
 
 RANGES = {"beta": [-25, 0], "omega": [0.001, 1], "radius": [5, 50]}
-# The summaries and the regression were chosen on a study with another seed, 777. The scale of the
-# adjustment was chosen on these, and then tested on "coverage-short".
+# "coverage" played no part in the choice of the method. The other studies did, and so did samples
+# with the seeds 5, 6 and 777.
 STUDIES = {
     "short": (2000, 12_000, 1),
     "truths": (200, 48_000, 2),
     "long": (600, 48_000, 3),
-    "coverage": (1000, 48_000, 5),
-    "coverage-short": (1000, 12_000, 6),
+    "coverage": (1000, 48_000, 7),
 }
 # Exact 90% intervals leave this band in any of the six counts of coverage less than 1 time in 20.
 # Intervals that hold 94% leave it 97 times in 100. Refusals, about 1%, are not allowed for.
@@ -89,22 +88,28 @@ def toy():
 
 
 def coverage():
-    for rows, sample in ((120, "coverage-short"), (480, "coverage")):
+    for rows in (120, 480):
         print(f"{DATA_SETS:,} data sets of {rows} rows, 100 steps apart. A refusal is a miss")
-        data_sets = (survey(run, rows, name=sample) for run in range(DATA_SETS))
-        fits, runs = list(map(fitted(rows).for_data, data_sets)), truths(sample).runs
+        data_sets = (survey(run, rows, name="coverage") for run in range(DATA_SETS))
+        fits, runs = list(map(fitted(rows).for_data, data_sets)), truths("coverage").runs
         report("refused as unlike the runs", np.mean([not f.adequate for f in fits]), high=0.03)
         for name in RANGES:
             found, truth = pd.DataFrame([f.table.loc[name] for f in fits]), runs[name]
             found = found.set_axis(truth.index)
             held = truth.between(found["low"], found["high"]).mean()
-            # The interval for beta is documented as conservative, so its width is what is limited.
-            most = np.inf if name == "beta" else BAND[1]
+            # Beta's interval from 600 runs is documented as conservative: its width is limited.
+            most = np.inf if (name, rows) == ("beta", 480) else BAND[1]
+            if name == "radius":
+                # The ends of a whole number's interval have probability of their own. An exact
+                # interval holds at least 90% with them, and at most 90% without.
+                inside = truth.between(found["low"], found["high"], inclusive="neither").mean()
+                report(f"{name}: coverage at {rows} rows, without the ends", inside, high=most)
+                most = np.inf
             report(f"{name}: coverage at {rows} rows", held, BAND[0], most)
             widest = 4.5 if name == "beta" else np.inf
             report(f"{name}: median width", (found["high"] - found["low"]).median(), high=widest)
             untold = np.mean(["cannot be estimated" in f.verdicts[name] for f in fits])
-            report(f"{name}: said not to be told", untold)
+            report(f"{name}: said not to be estimable", untold)
 
 
 def misfits():

@@ -114,6 +114,16 @@ def test_the_adjustment_neither_empties_the_ends_of_a_range_nor_blurs_a_precise_
     assert np.median(samples[..., 0].std(axis=1)) == pytest.approx(noise[0], rel=0.25)
 
 
+def test_the_interval_of_a_truth_at_the_end_of_its_range_holds_it():
+    """Otherwise the interval for a beta from -25 to 0 could never hold 0, that is, no HOI."""
+    random = np.random.default_rng(0)
+    shares = random.random((300, 1))
+    posterior = inference.Posterior(shares + 0.05 * random.normal(size=(300, 2)), shares)
+    low, high = np.quantile(posterior(np.array([[-0.05] * 2, [1.05] * 2])), [0.05, 0.95], axis=1)
+    assert (low[0, 0], high[1, 0]) == (0, 1)
+    assert 0 < high[0, 0] < 0.1 and 0.9 < low[1, 0] < 1
+
+
 @pytest.mark.parametrize("y", [40 + np.sin(np.arange(ROWS) ** 2), np.tile([-2, 2], ROWS // 2)])
 def test_data_that_no_run_resembles_get_no_estimate(fit, y):
     other = fit.for_data(pd.DataFrame({"y": y}))

@@ -7,6 +7,7 @@ stand in for the data, and the checks cost no further runs.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from scipy import special
 from abm_hoi.study.calibration.summaries import Floats
 
 _FOLDS = 5
+# The data's estimate is the mean of the folds' fits, and its interval comes from the errors of
+# single fits. With few runs for each summary, a ridge fit that lacks a fifth of them errs a tenth
+# more than that mean, and the interval would be as much too wide. It then gets more folds.
+_FEW_RUNS, _MORE_FOLDS = 10, 20
 _PENALTIES = np.logspace(-3, 5, 17)
 _TREES = 30  # in each fold
 _FARTHEST = 6  # standard deviations, beyond which a regression does not extrapolate
@@ -36,6 +41,7 @@ class Regression:
     def __init__(self, summaries: Floats, targets: Floats, places: NDArray[np.int64]) -> None:
         """Fit `targets`, indexed [run, target]. Runs with one of the `places` share a fold."""
         # scikit-learn is an extra, and `abm_hoi.study` must import without it.
+        from sklearn.base import clone
         from sklearn.ensemble import ExtraTreesRegressor
         from sklearn.linear_model import RidgeCV
 
@@ -44,26 +50,33 @@ class Regression:
         self._is_size = (known >= 0).all(axis=0) & known.any(axis=0)
         self._offset = known[:, self._is_size].mean(axis=0) / 100
         self._scale = _Scale(self._with_logarithms(summaries))
-        features, both = self._features(summaries), np.empty((2, *targets.shape))
-        self._fits = []
-        for fold, (seen, unseen) in enumerate(_folds(places)):
-            wanted = targets[seen].squeeze()
-            ridge = RidgeCV(_PENALTIES, alpha_per_target=True)
-            trees = ExtraTreesRegressor(
-                _TREES, min_samples_leaf=3, max_features=0.2, random_state=fold
-            )
-            self._fits.append([each.fit(features[seen], wanted) for each in (ridge, trees)])
-            both[:, unseen] = _estimates(self._fits[-1], features[unseen])
+        # The centres of all runs stand in for an intercept. A fold's own would be the mean of the
+        # other folds, which gives its truths away where the summaries say nothing.
+        features = self._features(summaries)
+        self._centre, self._mean = features.mean(axis=0), targets.mean(axis=0)
+        features, targets = features - self._centre, targets - self._mean
+        ridge = RidgeCV(_PENALTIES, alpha_per_target=True, fit_intercept=False)
+        trees = partial(ExtraTreesRegressor, _TREES, min_samples_leaf=3, max_features=0.2)
+        has_few_runs = len(features) < _FEW_RUNS * features.shape[1]
+        self._fits = (
+            [clone(ridge) for _ in range(_MORE_FOLDS if has_few_runs else _FOLDS)],
+            [trees(random_state=fold) for fold in range(_FOLDS)],
+        )
+        both = np.empty((2, *targets.shape))
+        for fits, estimates in zip(self._fits, both, strict=True):
+            for fit, (seen, unseen) in zip(fits, _folds(places, len(fits)), strict=True):
+                fit.fit(features[seen], targets[seen].squeeze())
+                estimates[unseen] = _estimate([fit], features[unseen])
         gap = both[1] - both[0]
         share = ((targets - both[0]) * gap).sum(axis=0) / np.maximum((gap**2).sum(axis=0), 1e-300)
         self._weights = np.stack([1 - share, share]).clip(0, 1)[:, None]
-        self.held_out: Floats = (self._weights * both).sum(axis=0)
+        self.held_out: Floats = self._mean + (self._weights * both).sum(axis=0)
 
     def __call__(self, summaries: Floats) -> Floats:
         """Return the estimates for other series."""
-        features = self._features(summaries)
-        both = np.mean([_estimates(fits, features) for fits in self._fits], axis=0)
-        return (self._weights * both).sum(axis=0)
+        features = self._features(summaries) - self._centre
+        both = np.array([_estimate(fits, features) for fits in self._fits])
+        return self._mean + (self._weights * both).sum(axis=0)
 
     def _with_logarithms(self, summaries: Floats) -> Floats:
         sizes = np.maximum(summaries[:, self._is_size], 0)
@@ -123,13 +136,15 @@ class Posterior:
         # Residuals understate the error of a prediction by the coefficients that were fitted.
         drawn = level + at @ slopes + residuals * np.sqrt((size + count + 1) / (size - count - 1))
         drawn = np.where(self._is_weak, (special.ndtr(drawn) - _MARGIN) / (1 - 2 * _MARGIN), drawn)
-        return 1 - np.abs(1 - np.abs(drawn) % 2)  # reflected at the ends of the range
+        # A draw beyond an end of the range stays at that end. Reflecting it would move the
+        # interval's outer limit inwards, away from the truths that lie nearest the end.
+        return drawn.clip(0, 1)
 
     def _transformed(self, shares: Floats) -> Floats:
         """Put the weakly determined parameters on the probit scale, where the prior has no ends.
 
         On the range's own scale, a draw that is moved inwards leaves the end empty and one that is
-        moved outwards is folded back, so adjusting narrows a posterior that reaches the ends. A
+        moved outwards stops there, so adjusting narrows a posterior that reaches the ends. A
         well-determined parameter keeps that scale: its errors are alike all along it, and the
         probit would inflate those of the runs near an end.
         """
@@ -171,7 +186,7 @@ class Resemblance:
 
     def __init__(self, summaries: Floats, views: Sequence[slice]) -> None:
         self._count, self._fits = len(summaries), []
-        for seen, unseen in _folds(np.arange(self._count)):
+        for seen, unseen in _folds(np.arange(self._count), _FOLDS):
             oddities = [_Oddity(summaries[seen], view) for view in views]
             self._fits.append((oddities, _oddest(oddities, summaries[unseen])))
 
@@ -230,10 +245,10 @@ class _Scale:
         )
 
 
-def _folds(places: NDArray[np.int64]) -> Iterator[tuple[NDArray[np.bool_], NDArray[np.bool_]]]:
+def _folds(places: NDArray[np.int64], count: int) -> Iterator[tuple[NDArray[np.bool_], ...]]:
     """Yield the runs to learn from, and those held out. A design's points are in random order."""
-    for fold in range(_FOLDS):
-        yield places % _FOLDS != fold, places % _FOLDS == fold
+    for fold in range(count):
+        yield places % count != fold, places % count == fold
 
 
 def _search(points: Floats, count: int) -> Any:
@@ -242,8 +257,8 @@ def _search(points: Floats, count: int) -> Any:
     return NearestNeighbors(n_neighbors=count).fit(points)
 
 
-def _estimates(fits: list[Any], features: Floats) -> Floats:
-    return np.stack([each.predict(features).reshape(len(features), -1) for each in fits])
+def _estimate(fits: list[Any], features: Floats) -> Floats:
+    return np.mean([each.predict(features).reshape(len(features), -1) for each in fits], axis=0)
 
 
 def _oddest(oddities: Sequence[_Oddity], summaries: Floats) -> Floats:
