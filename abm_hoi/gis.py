@@ -20,7 +20,8 @@ _NO_WHOLE = -(2**31)  # NODATA among whole numbers
 
 def write(run: "Run", path: files.PathLike, name: str) -> None:
     """Write the map `name` of a run, in the format that the path's suffix asks for."""
-    path, found = Path(path), _maps_of(run)
+    # A trail's bare name will do, unless something else has it.
+    path, found = Path(path), run.trails | {"occupancy": run.grid} | maps_of(run)
     check_choice("map", name, [*found, *run.community.names, "crowding"])
     rows = (found[name] if name in found else _counts(run, name)).T[::-1]
     place = next((each.place for each in run.community._maps().values() if each.place), None)
@@ -63,14 +64,9 @@ def _counts(run: "Run", name: str) -> NDArray[np.int32]:
     return counts
 
 
-def _maps_of(run: "Run") -> dict[str, NDArray[Any]]:
-    """Return all that can be written, indexed [x, y], by the names that `plot_grid` uses."""
+def maps_of(run: "Run") -> dict[str, NDArray[Any]]:
+    """Return a run's layers, fields, trails and habitat, by the names that `plot_grid` uses."""
+    maps = run.layers | {".".join(("m", *pair)): m for pair, m in run.fields.items()}
+    maps |= {f"trail.{name}": trail for name, trail in run.trails.items()}
     habitat = run.community.habitat
-    return {
-        **run.trails,  # a bare name will do, unless one below has it
-        **{f"trail.{name}": trail for name, trail in run.trails.items()},
-        **{".".join(("m", *pair)): field for pair, field in run.fields.items()},
-        **({} if habitat is None else {"habitat": habitat.values}),
-        "occupancy": run.grid,
-        **run.layers,
-    }
+    return maps if habitat is None else maps | {"habitat": habitat.values}

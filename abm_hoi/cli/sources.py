@@ -135,7 +135,7 @@ def _assignment(text: str) -> tuple[str, Any]:
     return name, value
 
 
-def read_study(file: Path, rule: "Rules | None", model: Any = None) -> "Study":
+def read_study(file: Path, rule: "Rules | None" = None, model: Any = None) -> "Study":
     """Return the study in a file. An ODD document checks `rule`, or else the class `model`'s."""
     from abm_hoi.engine import Engine, rules_of
     from abm_hoi.study import Study

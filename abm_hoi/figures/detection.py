@@ -1,7 +1,7 @@
 """Figures of the competition models and the test for HOIs."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -82,14 +82,7 @@ def draw_neighbours(species: str, model: str, coefficients: pd.DataFrame, ax: Ax
 
 def panels_figure(panels: Sequence[Callable[[Axes], Axes]]) -> Figure:
     """Return a figure in which each function draws a panel, four to a row."""
-    columns = min(len(panels), 4)
-    figure, rows = style.panels(math.ceil(len(panels) / columns), columns, (3.6, 3.3))
-    axes = [ax for row in rows for ax in row]
-    for draw, ax in zip(panels, axes, strict=False):
-        draw(ax)
-    for ax in axes[len(panels) :]:
-        ax.remove()
-    return figure
+    return style.panel_for_each(panels, call, 4, (3.6, 3.3))
 
 
 def _effects(ax: Axes, rows: pd.DataFrame, labels: list[str], colours: list[str]) -> None:

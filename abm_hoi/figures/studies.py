@@ -103,14 +103,8 @@ def bands_figure(bands: Mapping[str, Sequence[pd.DataFrame]], *, together: bool)
 
 def output_panels(table: pd.DataFrame, draw: Callable[[pd.DataFrame, Axes], Any]) -> Figure:
     """Give each output's rows of a table of sensitivities a panel."""
-    outputs = list(table.groupby("output", sort=False))
-    columns = min(len(outputs), 3)
-    figure, rows = style.panels(-(-len(outputs) // columns), columns, (3.3, 2.5))
-    cells = [ax for row in rows for ax in row]
-    for ax, (_, own) in zip(cells, outputs, strict=False):
-        draw(own, ax)
-    for ax in cells[len(outputs) :]:
-        ax.remove()
+    outputs = [own for _, own in table.groupby("output", sort=False)]
+    figure = style.panel_for_each(outputs, draw, 3, (3.3, 2.5))
     if len(figure.axes) > 1:
         legend_below(figure)
     return figure

@@ -1,7 +1,8 @@
 """The look that all figures share."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -57,6 +58,19 @@ def panels(
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False, **sharing)  # type: ignore[call-overload]
     return figure, [[axes(ax) for ax in row] for row in grid]
+
+
+def panel_for_each(
+    items: Sequence[Any], draw: Callable[[Any, Axes], Any], columns: int, size: tuple[float, float]
+) -> Figure:
+    """Return a figure in which each item is drawn on a panel, at most `columns` to a row."""
+    columns = min(len(items), columns)
+    figure, _ = panels(-(-len(items) // columns), columns, size)
+    for ax in figure.axes[len(items) :]:
+        ax.remove()
+    for item, ax in zip(items, list(figure.axes), strict=True):
+        draw(item, ax)
+    return figure
 
 
 def png(figure: Figure, dpi: int = 130) -> bytes:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm_hoi.errors import InputError, check_choice
+from abm_hoi.gis import maps_of
 from abm_hoi.ground import open_cells
 from abm_hoi.simulation import Run
 from abm_hoi.space.neighbours import around, places
@@ -102,7 +103,7 @@ def distribution(
     for run in states if isinstance(states, Iterable) else [states]:
         if not isinstance(run, Run):
             raise InputError(f"expected a run, or several, not {run!r:.60}")
-        maps = _maps_of(run)
+        maps = maps_of(run)
         if not maps:
             raise InputError("this run has no field, trail, layer or habitat map")
         name = check_choice("map", next(iter(maps)) if name is None else name, maps)
@@ -156,13 +157,6 @@ class _Histogram:
             shares = shares.reindex(range(len(members)), fill_value=0 if self.total else np.nan)
             shares = shares.set_axis([member.name for member in members])
         return shares.rename_axis("value")
-
-
-def _maps_of(run: Run) -> dict[str, Any]:
-    maps = run.layers | {".".join(("m", *pair)): m for pair, m in run.fields.items()}
-    maps |= {f"trail.{name}": trail for name, trail in run.trails.items()}
-    habitat = run.community.habitat
-    return maps if habitat is None or "habitat" in maps else maps | {"habitat": habitat.values}
 
 
 def _meetings(run: Run, pair: Sequence[str]) -> Floats:

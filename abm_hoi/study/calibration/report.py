@@ -138,11 +138,4 @@ def _methods(fit: Calibration) -> list[Block]:
 
 
 def _grid(items: Sequence[Any], draw: Callable[[Any, Axes], Any]) -> Figure:
-    columns = 2 if len(items) == 4 else min(len(items), 3)
-    figure, rows = style.panels(-(-len(items) // columns), columns, (3.2, 2.6))
-    axes = [ax for row in rows for ax in row]
-    for item, ax in zip(items, axes, strict=False):
-        draw(item, ax)
-    for ax in axes[len(items) :]:
-        ax.remove()
-    return figure
+    return style.panel_for_each(items, draw, 2 if len(items) == 4 else 3, (3.2, 2.6))
