@@ -101,6 +101,7 @@ class RuleState:
             self._describe(community)
             memory.adopted = community, community.features_beyond(())
         if is_new or not (memory.has_idle_fields and self._fields.are_idle):
+            memory.has_idle_fields = False  # likewise
             memory.put(self._fields.adopt(community, memory.arrays | memory.settings))
             memory.has_idle_fields = self._fields.are_idle
         memory.put({f"rule.{name}": value for name, value in parameters.items()})
