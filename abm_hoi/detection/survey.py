@@ -1,6 +1,7 @@
 """A user's table, checked and reduced to its focal species, response, neighbours and blocks."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -108,8 +109,11 @@ def read_survey(
     focal, response = find_column(table, focal), find_column(table, response)
     block = None if block is None else find_column(table, block)
     labels = {name: _labels(table[name]) for name in (focal, block) if name is not None}
+    for name, column in labels.items():
+        if column.isna().all():
+            raise InputError(f"column {name!r} is empty; fill it in, or name another")
+        _warn_of_variants(column, "species" if name == focal else "blocks")
     check_whole(f"the number of species in {focal!r}", labels[focal].nunique(), 1, MOST_SPECIES)
-    _warn_of_variants(labels[focal])
     roles = [focal, response] if block is None else [focal, response, block]
     others = [name for name in table if name not in roles]
 
@@ -169,8 +173,10 @@ def _own_column(species: str, neighbours: Iterable[str]) -> str | None:
 def _without_focal(focal: pd.Series, counts: dict[str, pd.Series]) -> dict[str, pd.Series]:
     """Return the focal species' own columns, with each plant taken out of its count."""
     corrected: dict[str, pd.Series] = {}
+    uncounted = []
     for species in focal.dropna().unique():
         if (name := _own_column(species, counts)) is None:
+            uncounted.append(species)
             continue
         corrected[name] = corrected.get(name, counts[name]) - (focal == species)
         for row, value in counts[name][corrected[name] < 0].items():
@@ -183,6 +189,12 @@ def _without_focal(focal: pd.Series, counts: dict[str, pd.Series]) -> dict[str, 
             "--includes-focal needs a column of counts that is named after a focal species, "
             f"such as {next(iter(focal.dropna()), 'oat')!r}; there are {', '.join(counts)}"
         )
+    if uncounted:
+        warnings.warn(
+            f"no column of counts is named after {', '.join(map(repr, uncounted))}, so nothing "
+            "is subtracted for those plants; if they have a column, rename it",
+            stacklevel=4,
+        )
     return corrected
 
 
@@ -194,11 +206,13 @@ def _labels(column: pd.Series) -> pd.Series:
     return column.astype(object).map(label, na_action="ignore")
 
 
-def _warn_of_variants(species: pd.Series) -> None:
+def _warn_of_variants(labels: pd.Series, plural: str) -> None:
+    """Point out labels that differ only in case, spaces, a last full stop or a letter's width."""
     first: dict[str, str] = {}
-    for name in species.dropna().unique():
-        if (other := first.setdefault(name.casefold().rstrip("."), name)) != name:
-            warnings.warn(f"{other!r} and {name!r} are taken as two species", stacklevel=4)
+    for name in labels.dropna().unique():
+        plain = re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name)).casefold().rstrip(".")
+        if (other := first.setdefault(plain, name)) != name:
+            warnings.warn(f"{other!r} and {name!r} are taken as two {plural}", stacklevel=4)
 
 
 def _numbers(column: pd.Series) -> pd.Series:

@@ -102,7 +102,9 @@ def test_a_table_too_small_to_show_any_hoi_says_so():
 def test_a_count_that_includes_the_focal_plant_is_noticed_and_corrected(column):
     clean = pd.concat([plants(noise=0), plants(noise=0, focal="rye")]).rename(columns={"a": column})
     table = clean.assign(**{column: clean[column] + (clean["focal"] == "oat")})
-    suspect, corrected = quick(table), quick(table, includes_focal=True)
+    suspect = quick(table)
+    with pytest.warns(UserWarning, match="no column of counts is named after 'rye'"):
+        corrected = quick(table, includes_focal=True)
     assert suspect.to_frame()["may_count_itself"].tolist() == [True, False]
     assert "never zero for oat." in suspect.summary(details=False)
     assert "never zero" not in str(corrected)
@@ -199,6 +201,13 @@ def test_two_spellings_of_a_species_are_pointed_out():
         quick(pd.concat([plants().head(3), plants(focal="Oat.").head(3)]), neighbours=["a"])
 
 
+@pytest.mark.parametrize("slip", ["north bank", "North bank.", "North_bank", "\uff2eorth bank"])
+def test_two_spellings_of_a_block_are_pointed_out(slip):
+    table = plants().head(3).assign(plot=["North bank", slip, "South bank"])
+    with pytest.warns(UserWarning, match=f"'North bank' and '{slip}' are taken as two blocks"):
+        quick(table, neighbours=["a"], block="plot")
+
+
 def test_incomplete_rows_are_counted():
     table = plants().astype({"a": float})
     table.loc[3, "a"] = table.loc[4, "seeds"] = table.loc[5, "focal"] = np.nan
@@ -216,6 +225,8 @@ def test_incomplete_rows_are_counted():
         (plants(), {"folds": 1}, "folds"),
         (plants(), {"includes_focal": True}, "named after a focal species, such as 'oat'"),
         (plants(focal="a"), {"includes_focal": True}, "row 0: 0 in column 'a' cannot include"),
+        (plants(focal=None), {}, "column 'focal' is empty"),
+        (plants().assign(plot=""), {"block": "plot"}, "column 'plot' is empty"),
         (plants().head(0), {}, "number of rows"),
         (plants()[["focal", "seeds"]], {}, "no column holds"),
         (plants().assign(seeds=-1), {}, "row 0: -1 in column 'seeds'"),
