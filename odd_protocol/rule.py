@@ -306,6 +306,11 @@ def _set_on_agents(functions: list[FunctionType], only: str = "") -> list[str]:
 def _trait(cls: type, name: str) -> list[str]:
     kind = reach.annotations(cls).get(name) or ""
     first = _literal(getattr(cls, name)) if hasattr(cls, name) else ""
+    makers = [reach.members(each).get("__init__") for each in reach.users_classes(cls)]
+    if name in _set_on_agents([f for f in makers if isinstance(f, FunctionType)], only="self"):
+        first = (
+            f"{first}, unless its constructor changes it" if first else "as its constructor sets it"
+        )
     return [name, kind.__name__ if isinstance(kind, type) else str(kind), " ".join(first.split())]
 
 

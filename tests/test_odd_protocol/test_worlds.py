@@ -8,7 +8,7 @@ import pytest
 from living_worlds import PASTURE, PASTURE_TOML, SOIL, SOIL_TOML, Ground, Sheep
 
 import odd_protocol
-from abm_hoi import Community, InputError, Map, Rules, simulate
+from abm_hoi import Community, InputError, Map, Rules, gallery, simulate
 from abm_hoi.study import Study
 
 PAPERS = "reproduction|self_competition|alpha|beta|omega|radius|well_mixed|Van Giel"
@@ -33,6 +33,11 @@ def test_a_document_reruns_its_file_with_or_without_its_record(cli, tmp_path, to
         assert cli("run", odd, *flags, "--json").json == expected
         assert re.search(rf"--rules living_worlds:{name}", cli("run", odd).err)
     assert cli("odd", odd, *flags).out == text
+
+
+def test_a_trait_that_the_constructor_sets_is_not_said_to_start_at_its_default():
+    text = odd_protocol.describe(**gallery.setup("wolves-and-sheep")).to_markdown()
+    assert "| Trait Wolf.energy | float, at first 13.0, unless its constructor changes it |" in text
 
 
 def test_the_prose_states_the_world_and_an_edited_table_runs(tmp_path):
