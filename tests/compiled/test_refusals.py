@@ -1,6 +1,7 @@
 """What does not compile is named as it was written, with a way round that works."""
 
 import ast
+import itertools
 import math
 import re
 import sys
@@ -235,14 +236,13 @@ CLASSES = [
 @pytest.fixture(scope="module")
 def rule(tmp_path_factory):
     """Return what makes the class whose step has some lines."""
-    folder, shared = tmp_path_factory.mktemp("refused"), {}
+    folder, shared, count = tmp_path_factory.mktemp("refused"), {}, itertools.count()
     (folder / "shared.py").write_text(SHARED)
     exec(compile(SHARED, folder / "shared.py", "exec"), shared)
 
     def make(body, head=HEAD):
-        (file := tmp_path_factory.mktemp("rule") / "mine.py").write_text(
-            head + textwrap.indent(body, " " * 8) + "\n"
-        )
+        (file := folder / str(next(count)) / "mine.py").parent.mkdir()
+        file.write_text(head + textwrap.indent(body, " " * 8) + "\n")
         names = shared | {"__name__": "mine"}
         exec(compile(file.read_text(), file, "exec"), names)
         return names["Rule"]
@@ -301,9 +301,10 @@ def test_a_refusal_quotes_the_users_line(messages):
 
 def test_every_way_round_compiles_and_runs_on_mesa(rule):
     ways = dict.fromkeys(way for _, _, way in REFUSED + REFUSED_AS_A_WHOLE)
+    for way in ways:  # one by one, since all would be written again whenever one teaches a fact
+        translate_a_turn(Rules(rule(way), rule.shared["Ground"]))
     parts = [f"def way():\n{textwrap.indent(way, '    ')}\nway()" for way in ways]
     rules = Rules(rule("\n".join([*parts, "self.reached = True"])), rule.shared["Ground"])
-    translate_a_turn(rules)
     model = HOIModel(WORLD, rules=rules, seed=1)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         model.step()
