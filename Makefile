@@ -8,15 +8,21 @@ demo: $(VENV)/.base
 	$(BIN)/abm-hoi demo --out results/demo
 
 # The test processes fill the cores, so threads of BLAS and OpenMP would only wait for each other.
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+# Tests start Python dozens of times, and it should compile our source only once.
+PYTEST := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 test: $(VENV)/.everything
 	$(PYTEST) -m "not slow"
 
-# The engines, the released trajectories, the runner and the readers: to run after each edit.
+# The engines, the pinned trajectories and a file or two of each other part: for after each edit.
 quick: $(VENV)/.everything
-	$(PYTEST) tests/test_community.py tests/test_world.py tests/test_living_world.py tests/test_maps.py \
-		tests/release_0_2 tests/tables tests/study/test_runner.py tests/compiled/test_faults.py
+	$(PYTEST) $(addprefix tests/, test_community.py test_world.py test_maps.py \
+		test_simulation.py test_public_interface.py tables/test_reader.py study/test_runner.py \
+		study/test_outputs.py reference/test_mean_field_of_rules.py reference/test_replicator.py \
+		test_mcssa/test_decomposition.py test_odd_protocol/test_worlds.py test_classic_models.py \
+		test_engines.py::test_engines_agree_on_random_communities \
+		test_engines.py::test_a_seed_keeps_its_trajectory)
 
 slow: $(VENV)/.everything
 	$(PYTEST) -m slow

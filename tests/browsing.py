@@ -103,14 +103,18 @@ class Tab:
         page.goto(address)
         self.wait_for_pictures()
         if is_ours:  # the first pictures are drawn before the server knows their room
-            page.wait_for_function(_FITTED)
+            self.wait_until(_FITTED)
 
     def _note(self, request):
         if not request.url.startswith(("data:", "blob:")):
             self.hosts.add(urlsplit(request.url).hostname)
 
+    def wait_until(self, expression, arg=None):
+        """By default Playwright looks at each animation frame, and so has sixty drawn a second."""
+        self.page.wait_for_function(expression, arg=arg, polling=50)
+
     def wait_for_pictures(self):
-        self.page.wait_for_function(
+        self.wait_until(
             "[...document.images].filter(i => i.alt && i.complete && i.naturalWidth).length == 3"
         )
 
@@ -151,4 +155,4 @@ class Tab:
     def wait_for_step(self, comparison):
         """Wait until the step on show meets a `comparison` such as ``">= 300"``."""
         step = "+document.querySelector('.hoi-step').innerText.replace(/\\D/g, '')"
-        self.page.wait_for_function(f"{step} {comparison}", polling=50)
+        self.wait_until(f"{step} {comparison}")

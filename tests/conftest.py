@@ -27,6 +27,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # what the imports made is never garbage, so no collection need look at it
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference data that may lie beside the checkout."""
@@ -34,6 +38,12 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the reference data is not beside this checkout")
     return folder
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """For a test that never reads its study's report, which takes longer than the runs do."""
+    monkeypatch.setattr("abm_hoi.study.Results.write_report", lambda *args, **options: None)
 
 
 @pytest.fixture

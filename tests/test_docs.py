@@ -100,11 +100,13 @@ def test_a_wrong_command_does_not_parse(line):
         parse(line.split())
 
 
-def test_the_tutorial_can_be_followed():
+def test_the_tutorial_can_be_followed(request):
     page = ROOT / "docs" / "tutorial.md"
     Path("lives.py").write_text(*blocks(page, "python"), encoding="utf-8")
     Path("lives.toml").write_text(*blocks(page, "toml"), encoding="utf-8")
     for words in commands(page):
+        if words[:2] == ["study", "ODD.md"]:  # the same study, which has had its report
+            request.getfixturevalue("no_report")
         if words[0] != "serve":
             with pytest.raises(SystemExit, match=r"^0$"):
                 cli.main([*words, "--workers", "1"] if words[0] == "study" else words)

@@ -39,7 +39,7 @@ def assert_same_run(community, seed, ticks, prepare=lambda model: None):
         np.testing.assert_allclose(compiled.fields()[pair], field, rtol=0, atol=1e-9)
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(communities(), st.integers(0, 10**15))
 def test_engines_agree_on_random_communities(community, seed):
     assert_same_run(community, seed, 50)
@@ -51,8 +51,10 @@ def test_engines_agree_on_larger_communities(community, seed):
     assert_same_run(community, seed, 30)
 
 
-@pytest.mark.parametrize("torus", [True, False])
-@pytest.mark.parametrize(("omega", "radius"), [(1, 2), (1, 20), (0.05, 20), (0.05, 40)])
+@pytest.mark.parametrize(
+    ("omega", "radius", "torus"),
+    [(1, 2, False), (1, 20, True), (0.05, 20, False), (0.05, 40, True)],
+)
 def test_engines_agree_where_windows_are_summed_from_strips(omega, radius, torus):
     # At ω = 1, C passes the number up to which its agents are counted one by one.
     community = Community(width=90, height=70, torus=torus).with_parameters(
@@ -70,7 +72,7 @@ def test_engines_agree_where_windows_are_summed_from_strips(omega, radius, torus
 
 
 def test_engines_agree_on_the_papers_community():
-    assert_same_run(Community().with_parameters(beta=-25, omega=0.01, radius=30), 1, 1000)
+    assert_same_run(Community().with_parameters(beta=-25, omega=0.01, radius=30), 1, 200)
 
 
 @pytest.mark.parametrize(

@@ -93,19 +93,11 @@ def test_bad_arguments_are_refused(arguments, message):
         simulate(**arguments)
 
 
-# From an independent implementation of the rules: survivors of 24 runs, then mean and sd.
-@pytest.mark.parametrize(
-    ("setting", "survivors", "means", "sds"),
-    [
-        ((0, 1, 3), 24, (193.0, 193.2, 191.4, 0.785), (4.2, 3.5, 4.1, 0.099)),
-        ((-25, 1, 3), 23, (210.1, 209.4, 146.9, 0.786), (5.0, 6.1, 4.2, 0.075)),
-        ((-25, 0.01, 30), 24, (337.4, 224.1, 105.8, 0.498), (3.8, 4.5, 1.9, 0.08)),
-    ],
-)
-def test_ensembles_agree_with_an_independent_implementation(setting, survivors, means, sds):
-    beta, omega, radius = setting
-    runs = [simulate(beta=beta, omega=omega, radius=radius, seed=seed) for seed in range(16)]
+def test_an_ensemble_agrees_with_an_independent_implementation():
+    """Its means and sds are of 24 runs. `verification/ensembles.py` has 27 other settings."""
+    means, sds = (337.4, 224.1, 105.8, 0.498), (3.8, 4.5, 1.9, 0.08)
+    runs = [simulate(beta=-25, omega=0.01, radius=30, seed=seed) for seed in range(16)]
     ours = np.array([[*r.means, mcssa.vmeof(r.abundances["A"])] for r in runs if not r.extinct])
     for values, mean, sd in zip(ours.T, means, sds, strict=True):
-        error = math.sqrt(sd**2 / survivors + values.var(ddof=1) / len(values))
+        error = math.sqrt(sd**2 / 24 + values.var(ddof=1) / len(values))
         assert abs(values.mean() - mean) < 4 * error

@@ -53,6 +53,7 @@ def test_a_study_is_read_from_either_form_whatever_the_suffix(cli, folder):
     assert (from_odd.replicates, from_odd.seed, from_odd.model["steps"]) == (2, 3, 60)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_study_gives_the_same_runs_from_its_document(cli, folder):
     cli("odd", "study.toml", "--out", "ODD.md")
     for name in ("study.toml", "ODD.md"):

@@ -114,17 +114,19 @@ def test_help_loads_no_numerical_library():
     assert not {"numpy", "pandas", "mesa", "numba", "scipy", "matplotlib"} & set(loaded)
 
 
-def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
-    Community(species=[Species("狼")]).to_toml(tmp_path / "wolf.toml")
-    script = f"from abm_hoi.cli import main; main(['run', {str(tmp_path / 'wolf.toml')!r}])"
-    assert r"\u72fc" in python(script, PYTHONIOENCODING="ascii")
-
-
-def test_a_second_run_compiles_nothing():
-    simulate(steps=5, burn_in=0, beta=1)
-    script = "from abm_hoi.cli import main; main(['run', '--beta', '1', '--steps', '5'])"
-    log = python(script, NUMBA_DEBUG_CACHE="1")
-    assert "data loaded" in log and "data saved" not in log
+def test_a_new_process_compiles_nothing_and_escapes_what_its_terminal_cannot_show(tmp_path):
+    community = Community(
+        species=[Species(name) for name in "AB狼"],
+        competitions=[Competition("A", "B")],
+        modifications=[Modification("狼", ("A", "B"), beta=1)],
+    )
+    community.to_toml(tmp_path / "wolf.toml")
+    simulate(community, steps=5, burn_in=0)
+    arguments = ["run", str(tmp_path / "wolf.toml"), *map(str, SHORT)]
+    script = f"from abm_hoi.cli import main; main({arguments!r})"
+    printed = python(script, PYTHONIOENCODING="ascii", NUMBA_DEBUG_CACHE="1")
+    assert r"\u72fc" in printed
+    assert "data loaded" in printed and "data saved" not in printed
 
 
 def test_kernels_run_where_no_cache_can_be_written():

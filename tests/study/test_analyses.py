@@ -17,21 +17,27 @@ RANGES = dict.fromkeys(["x1", "x2", "x3"], (-math.pi, math.pi))
 V1, V2, V13 = (1 + 0.1 * math.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * math.pi**8 * 8 / 225
 
 
-def ishigami(samples, replicates=1, second_order=False, **fixed):
-    design = Sobol(RANGES, samples=samples, second_order=second_order)
-    study = Study(model={"steps": 1, **fixed}, sobol=design, replicates=replicates)
-    return run_study(study, model=Ishigami, workers=1)
+def runs_of(study):
+    """Return a study's table of runs, without outputs."""
+    runs = pd.DataFrame(
+        p.parameters | {"point": i, "replicate": r}
+        for i, p in enumerate(study.points())
+        for r in range(study.replicates)
+    )
+    return runs.assign(seed=runs.index)
 
 
 def of_y(table):
     return table[table["output"] == "mean_y"]
 
 
-@pytest.mark.parametrize(
-    ("noise", "replicates"), [pytest.param(0, 1, marks=pytest.mark.slow), (3, 2)]
-)
+@pytest.mark.parametrize(("noise", "replicates"), [(0, 1), (3, 2)])
 def test_ishigami_indices_and_noise_floor(noise, replicates):
-    indices = ishigami(1024, replicates, second_order=not noise, noise=noise).sobol()
+    study = Study(sobol=Sobol(RANGES, samples=1024, second_order=not noise), replicates=replicates)
+    runs = runs_of(study)
+    y = np.sin(runs["x1"]) * (1 + 0.1 * runs["x3"] ** 4) + 7 * np.sin(runs["x2"]) ** 2
+    runs["mean_y"] = np.random.default_rng(0).normal(y, noise)
+    indices = sobol.analyse(study, runs, ["mean_y"])
     table, chance = of_y(indices.table), noise**2 / replicates
     variance = V1 + V2 + V13 + chance
     for column, partial in (
@@ -50,7 +56,9 @@ def test_ishigami_indices_and_noise_floor(noise, replicates):
 
 
 def test_pure_noise_puts_the_floor_near_one_in_every_repeat():
-    results = ishigami(256, 3, signal=0, noise=1)
+    model = {"steps": 1, "signal": 0, "noise": 1}
+    study = Study(model=model, sobol=Sobol(RANGES, samples=256), replicates=3)
+    results = run_study(study, model=Ishigami, workers=1)
     assert of_y(results.sobol().table)["noise_floor"].iloc[0] == pytest.approx(1, abs=0.25)
     repeats = of_y(results.sobol_repeats())
     assert repeats["ST"].nunique() == 9
@@ -59,14 +67,10 @@ def test_pure_noise_puts_the_floor_near_one_in_every_repeat():
 
 def test_a_point_without_survivors_drops_its_block_but_counts_as_extinct():
     study = Study(sobol=Sobol({"beta": [0, 1], "omega": [0, 1]}, samples=128), replicates=2)
-    runs = pd.DataFrame(
-        p.parameters | {"point": i, "replicate": r}
-        for i, p in enumerate(study.points())
-        for r in range(2)
-    )
+    runs = runs_of(study)
     # One replicate dies at high omega, and both at the very highest.
     runs["extinct"] = runs["omega"] > np.where(runs["replicate"], 0.5, 0.9)
-    runs = runs.assign(seed=runs.index, mean_A=np.where(runs["extinct"], np.nan, runs["beta"]))
+    runs = runs.assign(mean_A=np.where(runs["extinct"], np.nan, runs["beta"]))
     table = sobol.analyse(study, runs, ["mean_A"]).table.set_index(["output", "parameter"])
     doomed = (runs["omega"] > 0.9).groupby(runs["point"] // study.sobol.block).any().sum()
     assert table["blocks_dropped"].tolist() == [doomed, doomed, 0, 0]

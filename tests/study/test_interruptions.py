@@ -1,7 +1,6 @@
 """Real processes, stopped in every way that we know of."""
 
 import os
-import random
 import signal
 import subprocess
 import sys
@@ -77,11 +76,11 @@ def stored(folder):
     return 0
 
 
-def wait_until(condition):
+def wait_until(condition, pause=0.1):
     deadline = time.monotonic() + 180
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.01)
+        time.sleep(pause)
 
 
 def finish(folder):
@@ -89,14 +88,10 @@ def finish(folder):
     return (folder / "runs.csv").read_bytes()
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_killed_study_resumes_to_the_same_table(tmp_path, uninterrupted, seed):
-    chance = random.Random(seed)
-    runs = chance.choice([0, *range(1, uninterrupted.count(b"\n") - 1, 10)])
-    with start(tmp_path, "--workers", "2" if seed % 5 == 0 else "1") as process:
-        wait_until(lambda: (tmp_path / "study.sqlite").exists() and stored(tmp_path) >= runs)
-        time.sleep(chance.uniform(0, 0.1))
-        workers = psutil.Process(process.pid).children()
+def test_a_killed_study_leaves_no_worker_and_resumes_to_the_same_table(tmp_path, uninterrupted):
+    """`verification/kills.py` tries 200 other moments."""
+    with midway(tmp_path, "--workers", "2") as process, process:
+        runs, workers = stored(tmp_path), psutil.Process(process.pid).children()
         process.kill()
     assert stored(tmp_path) >= runs
     assert finish(tmp_path) == uninterrupted
@@ -108,7 +103,7 @@ def test_a_study_killed_while_it_makes_its_report_gets_the_whole_report(tmp_path
     study.to_toml(tmp_path / "study.toml")
     command = [sys.executable, "-m", "abm_hoi", "study", "study.toml", "--out", ".", "--workers=1"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as process:
-        wait_until((tmp_path / "runs.csv").exists)
+        wait_until((tmp_path / "runs.csv").exists, pause=0.01)
         time.sleep(0.2)
         process.kill()
     table = (tmp_path / "runs.csv").read_bytes()
@@ -124,7 +119,8 @@ def is_alive(process):
     return False
 
 
-def test_ctrl_c_stops_cleanly_and_the_same_command_carries_on(tmp_path, uninterrupted):
+@pytest.mark.usefixtures("no_report")
+def test_ctrl_c_stops_cleanly_and_the_same_command_carries_on(cli, tmp_path, uninterrupted):
     def as_in_a_terminal():
         os.setsid()
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -135,8 +131,8 @@ def test_ctrl_c_stops_cleanly_and_the_same_command_carries_on(tmp_path, uninterr
     assert process.returncode == 130
     assert "carries on" in message and "Traceback" not in message
     done = stored(tmp_path)
-    with start(tmp_path, "--workers", "1") as process:
-        assert f"Found {done} of" in process.communicate()[1]
+    again = cli("study", tmp_path / "study.toml", "--out", tmp_path, "--workers", 1)
+    assert f"Found {done} of" in again.err
     assert (tmp_path / "runs.csv").read_bytes() == uninterrupted
 
 

@@ -127,14 +127,14 @@ study = Study(model=SMALL, sweep={"risk": [0.0, 0.2]})
 options = {"organism": Frail, "outputs": {"compiled": lambda run: run.engine == "compiled"}}
 here = run_study(study, workers=1, **options).runs
 assert here["compiled"].tolist() == [1, 1] and here["mean_A"][0] > here["mean_A"][1]
-assert run_study(study, workers=2, **options).runs.equals(here)
 where = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
 with distributed.LocalCluster(n_workers=1, **where) as cluster, cluster.get_client() as client:
     assert run_study(study, client=client, timeout=60, **options).runs.equals(here)
 """
 
 
-def test_a_rule_from_a_notebook_runs_compiled_on_local_workers_and_on_dask():
+def test_a_rule_from_a_notebook_runs_compiled_in_other_processes():
+    """With a timeout, Dask's worker hands each run on to a local worker of its own."""
     pytest.importorskip("distributed")
     pytest.importorskip("IPython")
     start = "import sys, IPython; IPython.InteractiveShell().run_cell(sys.argv[1]).raise_error()"

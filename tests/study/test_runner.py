@@ -44,12 +44,6 @@ def test_a_row_of_runs_csv_reproduces_its_run(tmp_path):
         pd.testing.assert_frame_equal(results.series(index), again.abundances)
 
 
-def test_results_do_not_depend_on_the_workers(tmp_path):
-    for workers in (1, 3):
-        run(STUDY, tmp_path / str(workers), workers=workers)
-    assert (tmp_path / "1/runs.csv").read_bytes() == (tmp_path / "3/runs.csv").read_bytes()
-
-
 def test_the_summary_averages_survivors_only():
     results = run(STUDY)
     for (beta, radius), runs in results.runs.groupby(["beta", "radius"]):

@@ -3,12 +3,14 @@
 import os
 import shlex
 import tempfile
+import tomllib
 from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from browsing import Tab, chromium, find_browser, served, solara_app
+from watched import Mortal
 
 from abm_hoi import Community, Event, simulate
 
@@ -26,12 +28,6 @@ def browser():
         give_up(f"the page cannot be driven without {' and '.join(missing)}")
     with chromium() as browser:
         yield browser.new_context()
-
-
-@pytest.fixture(scope="module")
-def mesas_page(browser):
-    with solara_app(TESTS / "mesa_app.py") as address:
-        yield address
 
 
 def assert_clean(*tabs):
@@ -74,7 +70,7 @@ def test_a_visit(browser):
 
         tab.press("Reset")
         tab.wait_for_step("== 0")
-        tab.page.wait_for_function(
+        tab.wait_until(
             "source => document.querySelector('img[alt^=Agents]').src == source",
             arg=opening["Agents over the field"],
         )
@@ -100,7 +96,7 @@ def test_a_visit(browser):
         tab.wait_for_text(".hoi-mean-field", "Dashed: the mean field")
         tab.page.wait_for_selector(".hoi-message", state="detached")
         tab.page.locator(".hoi-omega [role=slider]").press("ArrowRight")
-        tab.page.wait_for_function("document.querySelector('.hoi-omega input').value == '0.018'")
+        tab.wait_until("document.querySelector('.hoi-omega input').value == '0.018'")
         saved = Community.from_toml(tab.download("Run as TOML"))
         assert saved == Community().with_parameters(beta=-25, omega=0.018, radius=30)
 
@@ -110,43 +106,23 @@ def test_a_visit(browser):
         assert "Traceback" not in log.read()
 
 
-def test_a_users_community_with_odd_names_and_an_extinction(browser, tmp_path):
+def test_an_experiment_on_a_users_community_and_rule_is_repeated_by_its_file(
+    browser, cli, tmp_path, monkeypatch
+):
+    """Its species have odd names, and one dies out."""
+    kept = [{"name": name, "initial": 100, "reproduction": 0.1} for name in NAMES[:3]]
     community = Community(
-        species=[*({"name": name} for name in NAMES[:3]), {"name": NAMES[3], "initial": 2}],
+        species=[*kept, {"name": NAMES[3], "initial": 2, "reproduction": 0}],
         competitions=[{"winner": HOSTILE, "loser": name} for name in NAMES[1::2]],
         modifications=[{"modifier": NAMES[2], "pair": [HOSTILE, name]} for name in NAMES[1::2]],
-        width=60,
-        height=30,
-    )
-    community.to_toml(tmp_path / "four.toml")
-    lost_at = simulate(community, steps=100, burn_in=0, seed=1).extinction_step
-    with served(tmp_path / "four.toml", "--seed", 1) as (address, _):
-        tab = Tab(browser, address)
-        tab.press("Step")
-        assert f"at step {lost_at}." in tab.page.inner_text(".hoi-extinction")
-        tab.choose("Up", HOSTILE)
-        tab.choose("Modification", NAMES[3])
-        tab.enter("beta", "-3")
-        tab.wait_for_text(".hoi-events", f"{HOSTILE}.{NAMES[3]} to -3")
-        saved = Community.from_toml(tab.download("Run as TOML"))
-        assert [m.beta for m in saved.with_parameters(**saved.events[0].set).modifications] == [
-            0,
-            -3,
-        ]
-        assert all(name in tab.page.inner_text(".hoi-status") for name in NAMES)
-        assert tab.page.locator("img[src=x]").count() == 0
-        assert_clean(tab)
-
-
-def test_an_experiment_on_a_users_rule_is_repeated_by_its_file(browser, cli, tmp_path, monkeypatch):
-    river = [{"x": [18, 21], "value": 0}]
-    world = {"width": 40, "height": 40, "initial": 60, "reproduction": 0.1, "habitat": river}
-    Community().with_parameters(**world).to_toml(tmp_path / "river.toml")
+        width=40,
+        height=40,
+    ).with_parameters(habitat=[{"x": [18, 21], "value": 0}])
+    community.to_toml(tmp_path / "river.toml")
+    run = simulate(community, organism=Mortal, lifespan=70, steps=100, burn_in=0, seed=1)
     rule = f"{TESTS / 'watched.py'}:Mortal"
-    with served(tmp_path / "river.toml", "--organism", rule, "--set", "lifespan=70") as (
-        address,
-        _,
-    ):
+    flags = "--organism", rule, "--set", "lifespan=70", "--seed", 1
+    with served(tmp_path / "river.toml", *flags) as (address, _):
         tab = Tab(browser, address, size=(1400, 950))
         assert tab.page.inner_text(".hoi-rule") == "Mortal, compiled"
         assert "No mean field" in tab.page.inner_text(".hoi-mean-field")
@@ -154,14 +130,25 @@ def test_an_experiment_on_a_users_rule_is_repeated_by_its_file(browser, cli, tmp
         assert max(box["x"] + box["width"] for box in boxes) == pytest.approx(1400, abs=30)
         assert max(box["y"] + box["height"] for box in boxes) == pytest.approx(950, abs=60)
 
+        tab.press("Step")
+        assert f"at step {run.extinction_step}." in tab.page.inner_text(".hoi-extinction")
+        tab.choose("Up", HOSTILE)
+        tab.page.locator("summary", has_text="Modifications").click()
+        tab.choose("Modification", NAMES[3])
+        tab.enter("beta", "-3")
+        tab.wait_for_text(".hoi-events", f"{HOSTILE}.{NAMES[3]} to -3")
+        assert all(name in tab.page.inner_text(".hoi-status") for name in NAMES)
+        assert tab.page.locator("img[src=x]").count() == 0
+
         tab.press("Play")
-        tab.wait_for_step(">= 100")
+        tab.wait_for_step("> 100")
         tab.enter("lifespan", "40")
         tab.choose("Agents", "by age")
+        tab.choose("Agents of", NAMES[2])
         tab.press("Remove")
         tab.enter("add", "25")
         tab.press("Add")
-        tab.wait_for_text(".hoi-events", "add 25 of C")
+        tab.wait_for_text(".hoi-events", f"add 25 of {NAMES[2]}")
         tab.wait_for_step(f"> {tab.step}")
         tab.press("Pause")
         tab.page.get_by_role("button", name="Play").wait_for()
@@ -174,18 +161,20 @@ def test_an_experiment_on_a_users_rule_is_repeated_by_its_file(browser, cli, tmp
 
     monkeypatch.chdir(tmp_path)
     Path("run.toml").write_text(text)
-    assert text.count("[[model.events]]") + text.count("{ step = ") == 3
+    events = tomllib.loads(text)["model"]["events"]
+    assert len(events) == 4
+    assert [m.beta for m in community.with_parameters(**events[0]["set"]).modifications] == [0, -3]
     assert cli(*shlex.split(text.splitlines()[0].partition("abm-hoi")[2])).status == 0
     pd.testing.assert_frame_equal(pd.read_csv("series.csv", index_col="step"), series.loc[1:])
 
 
-@pytest.mark.parametrize("engine", ["mesa", "compiled"])
-def test_a_rule_in_mesas_own_page(browser, mesas_page, engine):
-    tab = Tab(browser, f"{mesas_page}/{engine}", is_ours=False)
-    opening = list(tab.pictures().values())
-    shown = "[...document.images].filter(i => i.alt).map(i => i.src)"
-    for label, test in (("Step", "!old.includes(s)"), ("Reset", "old.includes(s)")):
-        tab.press(label)
-        tab.page.wait_for_function(f"old => {shown}.every(s => {test})", arg=opening)
-        tab.wait_for_pictures()
-    assert_clean(tab)
+def test_a_rule_in_mesas_own_page(browser):
+    with solara_app(TESTS / "mesa_app.py") as address:
+        tab = Tab(browser, address, is_ours=False)
+        opening = list(tab.pictures().values())
+        shown = "[...document.images].filter(i => i.alt).map(i => i.src)"
+        for label, test in (("Step", "!old.includes(s)"), ("Reset", "old.includes(s)")):
+            tab.press(label)
+            tab.wait_until(f"old => {shown}.every(s => {test})", arg=opening)
+            tab.wait_for_pictures()
+        assert_clean(tab)
