@@ -19,7 +19,7 @@ from abm_hoi.compiled.compiler.intrinsics import (
     uses,
 )
 from abm_hoi.compiled.compiler.library.arithmetic import is_finite, is_nan
-from abm_hoi.compiled.compiler.library.containers import List, Row, index_of, listed
+from abm_hoi.compiled.compiler.library.containers import ArrayRow, List, index_of, listed
 from abm_hoi.compiled.compiler.library.memory import run
 from abm_hoi.compiled.compiler.objects import kind
 from abm_hoi.compiled.compiler.vectors import LANES, first_below
@@ -205,7 +205,7 @@ class Generator:
             chosen = known(chosen)  # the value of an IntEnum, and the items of a named tuple
         if kind_of(chosen) in ("bool", "int", "float", "number"):
             return as_numpys(chosen)
-        return Row(listed(chosen)) if holds_numbers(chosen) else chosen
+        return ArrayRow(listed(chosen)) if holds_numbers(chosen) else chosen
 
     def _choice(self, options: Any, p: Any) -> Any:
         if p is None:

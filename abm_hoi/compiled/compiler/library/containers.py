@@ -361,7 +361,7 @@ class ConstantArray(Sequence):
 
 
 @kind("a row of an array")
-class Row(Sequence):
+class ArrayRow(Sequence):
     """What NumPy makes of a tuple or a list of numbers: its ``+`` and ``==`` are not theirs."""
 
     numbers: List
