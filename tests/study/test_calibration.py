@@ -350,7 +350,11 @@ def test_the_command_writes_its_files_and_uses_its_runs_again(cli, files):
     assert (found["every"], found["rows"], found["adequate"]) == (5, 12, True)
     table = pd.read_csv(files / "out" / "calibration.csv", index_col="parameter")
     assert table.loc["reproduction"].to_dict() == pytest.approx(found["parameters"]["reproduction"])
-    assert table.loc["reproduction", "low"] < 0.1 < table.loc["reproduction", "high"]
+    # One interval in ten rightly misses its truth, so coverage is tested above, on many.
+    observed = pd.read_csv(files / "data.csv", index_col="step").reindex(range(15, 71, 5))
+    direct = calibrate(observed, Study.from_toml(files / "study.toml"), every=5, workers=1).table
+    for end in ("low", "median", "high"):
+        assert table.loc["reproduction", end] == pytest.approx(direct.loc["reproduction", end])
     assert (files / "out" / "report.html").read_text().count("<img") == 3
 
     (pd.read_csv(files / "data.csv") * [1, 1, 1, 50]).to_csv(files / "odd.csv", index=False)
