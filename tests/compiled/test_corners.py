@@ -24,6 +24,7 @@ CORNERS = [
     ("x, y = self.rng.choice([(1, 1), (1, 1)]); x = np.isinf(x / zero)", 1),
     ("x = self.rng.choice(list(Level)) // zero", 0),
     ("x = next(reversed({0: 5, 1: 7}))", 1),
+    ("x = next(k for k in reversed(range(10**9)))", 10**9 - 1),
     ("a = [1, 2]; r = reversed(a); a.append(3); x = sum(r)", 3),
     ("a, x = [1, 2, 3], 0\nfor k in reversed(a):\n    x += k; a.pop(); a.pop()", 3),
     ("x = len(3 * [0]) + len(2 * (1, 2))", 7),

@@ -195,14 +195,15 @@ def filtered(function: Any, items: Any) -> Iterator[Any]:
 @replaces(reversed)
 def backwards(items: Any) -> Iterator[Any]:
     # A list may change during the loop; Python then goes on from the same place, if there is one.
-    count, own = len(items), items if kind_of(items) == "List" else listed(items)
+    count, own = len(items), items if kind_of(items) in ("List", "Range") else listed(items)
     return _down_from(own, count - 1)
 
 
-def _down_from(items: List, place: int) -> Iterator[Any]:
-    while 0 <= place < len(items):
+def _down_from(items: Any, last: int) -> Iterator[Any]:
+    for place in range(last, -1, -1):
+        if place >= len(items):
+            break
         yield items[place]
-        place -= 1
 
 
 @replaces(sorted)
