@@ -98,6 +98,7 @@ def test_a_killed_study_leaves_no_worker_and_resumes_to_the_same_table(tmp_path,
     wait_until(lambda: not any(map(is_alive, workers)))
 
 
+@pytest.mark.slow
 def test_a_study_killed_while_it_makes_its_report_gets_the_whole_report(tmp_path):
     study = Study(model=MODEL | {"steps": 100}, replicates=3, keep_every=10)
     study.to_toml(tmp_path / "study.toml")
@@ -120,6 +121,7 @@ def is_alive(process):
 
 
 @pytest.mark.usefixtures("no_report")
+@pytest.mark.slow
 def test_ctrl_c_stops_cleanly_and_the_same_command_carries_on(cli, tmp_path, uninterrupted):
     def as_in_a_terminal():
         os.setsid()
@@ -136,6 +138,7 @@ def test_ctrl_c_stops_cleanly_and_the_same_command_carries_on(cli, tmp_path, uni
     assert (tmp_path / "runs.csv").read_bytes() == uninterrupted
 
 
+@pytest.mark.slow
 def test_a_dead_worker_costs_nothing(tmp_path, uninterrupted):
     with midway(tmp_path, "--workers", "2") as process:
         children = psutil.Process(process.pid).children()
@@ -145,6 +148,7 @@ def test_a_dead_worker_costs_nothing(tmp_path, uninterrupted):
     assert (tmp_path / "runs.csv").read_bytes() == uninterrupted
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_one_message_and_loses_nothing(tmp_path, uninterrupted):
     def fill_the_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
@@ -158,6 +162,7 @@ def test_a_full_disk_is_one_message_and_loses_nothing(tmp_path, uninterrupted):
 
 
 @pytest.mark.usefixtures("impatient_dask")
+@pytest.mark.slow
 @pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, uninterrupted):
     distributed = pytest.importorskip("distributed")

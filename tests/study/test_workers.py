@@ -31,6 +31,7 @@ def cluster_of(workers, processes=False):
         yield cluster, client
 
 
+@pytest.mark.slow
 def test_a_run_that_hangs_fails_and_the_others_go_on():
     study = Study(model={"steps": 3}, sweep={"mood": ["calm", "stuck", "tired"]})
     results = run_study(study, model=Careless, workers=1, timeout=3)
@@ -54,6 +55,7 @@ def test_on_dask_a_task_that_kills_its_worker_fails_alone():
 
 
 @pytest.mark.usefixtures("impatient_dask")
+@pytest.mark.slow
 def test_a_lost_scheduler_is_one_message():
     with cluster_of(1) as (cluster, client), pytest.raises(OSError, match="scheduler was lost"):
         for _ in parallel.Pool(1, client).completed(time.sleep, [0.1] * 100):
