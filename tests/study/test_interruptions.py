@@ -163,7 +163,6 @@ def test_a_full_disk_is_one_message_and_loses_nothing(tmp_path, uninterrupted):
 
 @pytest.mark.usefixtures("impatient_dask")
 @pytest.mark.slow
-@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, uninterrupted):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
