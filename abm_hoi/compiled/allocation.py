@@ -64,7 +64,8 @@ def allocate(
     wanted = _arrays(rules, program, bordered, community.height, len(community.species), room)
     sizes = _fixed_sizes(rules, program) if is_ordinary(community) else {}
     for name, (dtype, length) in wanted.items():
-        assert sizes.setdefault(name, length * dtype.itemsize) >= length * dtype.itemsize
+        size = sizes.setdefault(name, length * dtype.itemsize)
+        assert size >= length * dtype.itemsize, name
     offsets, end = _in_a_row(program, sizes)
     pages = _reserve(end)
     arrays = {name: np.frombuffer(pages, *wanted[name], offsets[name]) for name in wanted}
